@@ -1,0 +1,1 @@
+"""Residential dynamics."""

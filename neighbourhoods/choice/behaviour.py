@@ -1,0 +1,221 @@
+"""Behaviour: draws of the model's parameters, wherever they came from."""
+
+from __future__ import annotations
+
+import itertools
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.choice.keyed import Streams
+from neighbourhoods.choice.terms import Term, split
+from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files.output import atomic, stamped, unstamped
+
+DISTRICT_SD = "sd(district)"
+LAMBDA = "lambda"
+SIGNS = {"positive": 1, "negative": -1}
+
+
+def sd_name(term: str) -> str:
+    return f"sd({term})"
+
+
+def corr_name(first: str, second: str) -> str:
+    return f"corr({first},{second})"
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One draw of the population's parameters, as arrays.
+
+    Attributes:
+        means: The coefficient of each term; for a lognormal term, the mean of its log.
+        signs: For each term, ±1 if it is lognormal and 0 if not.
+        random: The numbers of the terms that have household effects.
+        root: A square root of those effects' covariance.
+        stay_scale: λ, the weight of the area effect in the utility of staying.
+        district_effects: Fitted effects by district code; empty if there are none.
+    """
+
+    means: np.ndarray
+    signs: np.ndarray
+    random: np.ndarray
+    root: np.ndarray
+    district_sd: float
+    stay_scale: float
+    district_effects: pd.Series
+
+    def household_effects(self, streams: Streams, keys: np.ndarray) -> np.ndarray:
+        """Correlated normal effects, as an array [household, random term]."""
+        effects = np.zeros((len(self.random), len(keys)))
+        for column in range(len(self.random)):
+            effects += self.root[:, column, None] * streams.normal(f"taste {column}", keys)
+        return np.ascontiguousarray(effects.T)
+
+    def coefficient(self, term: int, effects: np.ndarray) -> np.ndarray:
+        """A term's coefficient for households with these effects: one each, or one for all."""
+        column = np.flatnonzero(self.random == term)
+        value = self.means[term] + (effects[:, column[0]] if len(column) else 0.0)
+        return self.signs[term] * np.exp(value) if self.signs[term] else value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Behaviour:
+    """How households choose: a table with a column for each parameter and a row for each draw.
+
+    The names define the model: `stay.Intercept`, `pull.log(distance)`, `sd(pull.distance)`,
+    `corr(stay.Intercept,pull.distance)`, `sd(district)` and `lambda`. A plain mapping of names to numbers
+    gives one draw.
+
+    Attributes:
+        name: What reports call it.
+        events: Household columns read at the later wave of a choice.
+        lognormal: The sign, "positive" or "negative", of each lognormal coefficient.
+        district_effects: Fitted effects, a column for each district and a row for each draw.
+        covariates: The mean and SD of each numeric household column in the data that was fitted.
+        notes: What a reader of any result should know about these parameters.
+    """
+
+    draws: pd.DataFrame
+    name: str = "given coefficients"
+    events: tuple[str, ...] = ("birth",)
+    lognormal: Mapping[str, str] = field(default_factory=dict)
+    district_effects: pd.DataFrame | None = None
+    covariates: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        draws = self.draws if isinstance(self.draws, pd.DataFrame) else pd.DataFrame([self.draws])
+        numeric = draws.apply(pd.to_numeric, errors="coerce").astype(float)
+        for name in numeric.columns[~np.isfinite(numeric).all()]:
+            raise InputError(f"The parameter '{name}' should be a finite number.")
+        object.__setattr__(self, "draws", numeric.reset_index(drop=True))
+        if not self._terms:
+            raise InputError("A behaviour needs at least one coefficient, such as 'stay.Intercept'.")
+        for name, sign in self.lognormal.items():
+            self._term_number(name, "lognormal")
+            if sign not in SIGNS:
+                raise InputError(f"The lognormal sign of {name} is '{sign}'. {suggest(str(sign), SIGNS)}")
+        if np.linalg.eigvalsh(self._correlations).min(initial=1) < -1e-9:
+            raise InputError("The correlations are impossible together. Move some of them towards zero.")
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def __repr__(self) -> str:
+        return f"Behaviour '{self.name}', {len(self):,} draw(s)\n{self.summary().round(3).to_string()}"
+
+    def summary(self) -> pd.DataFrame:
+        """The mean and 95% interval of each parameter."""
+        lower, upper = self.draws.quantile(0.025), self.draws.quantile(0.975)
+        return pd.DataFrame({"mean": self.draws.mean(), "lower": lower, "upper": upper})
+
+    def mean(self) -> Behaviour:
+        """A behaviour with one draw, the mean of these."""
+        effects = None if self.district_effects is None else self.district_effects.mean().to_frame().T
+        return replace(self, draws=self.draws.mean().to_frame().T, district_effects=effects)
+
+    @cached_property
+    def _terms(self) -> list[Term]:
+        others = ("sd(", "corr(")
+        return [Term.named(name) for name in self.draws if name != LAMBDA and not name.startswith(others)]
+
+    def _term_number(self, name: str, context: str) -> int:
+        names = [term.name for term in self._terms]
+        if name not in names:
+            raise InputError(f"'{context}' names '{name}', which has no coefficient. {suggest(name, names)}")
+        return names.index(name)
+
+    @cached_property
+    def _random(self) -> list[str]:
+        spreads = [name for name in self.draws if name.startswith("sd(")]
+        for name in spreads:
+            if name != DISTRICT_SD:
+                self._term_number(name[3:-1], name)
+            if (self.draws[name] < 0).any():
+                raise InputError(f"'{name}' is negative. A standard deviation is zero or more.")
+        return [name[3:-1] for name in spreads if name != DISTRICT_SD]
+
+    @cached_property
+    def _correlations(self) -> np.ndarray:
+        random = self._random
+        matrices = np.tile(np.eye(len(random)), (len(self), 1, 1))
+        pairs = {(random[a], random[b]): (a, b) for a, b in itertools.permutations(range(len(random)), 2)}
+        for name in self.draws.columns[self.draws.columns.str.startswith("corr(")]:
+            pair = tuple(split(name[5:-1], ","))
+            if pair not in pairs:
+                raise InputError(f"'{name}' should name two different terms that each have an sd(...).")
+            a, b = pairs[pair]
+            matrices[:, a, b] = matrices[:, b, a] = self.draws[name]
+        return matrices
+
+    def _row_for(self, streams: Streams) -> int:
+        """A replicate's draw. Replicates take different draws until all have been used."""
+        shuffled = np.argsort(Streams(streams.seed).bits("draw", np.arange(len(self), dtype=np.uint64)))
+        return int(shuffled[streams.replicate % len(self)])
+
+    def _draw(self, row: int) -> Draw:
+        values = self.draws.iloc[row]
+        names = [term.name for term in self._terms]
+        spreads = np.array([values[sd_name(name)] for name in self._random])
+        fitted = self.district_effects
+        return Draw(
+            means=values[names].to_numpy(),
+            signs=np.array([SIGNS[self.lognormal[name]] if name in self.lognormal else 0 for name in names]),
+            random=np.array([names.index(name) for name in self._random], dtype=np.int64),
+            root=spreads[:, None] * _root(self._correlations[row]),
+            district_sd=values.get(DISTRICT_SD, 0.0),
+            stay_scale=values.get(LAMBDA, 1.0),
+            district_effects=pd.Series(dtype=float) if fitted is None else fitted.iloc[row].astype(float),
+        )
+
+    def _save(self, path: Path) -> None:
+        fitted = self.district_effects
+        header = {
+            "name": self.name,
+            "parameters": list(self.draws.columns),
+            "events": self.events,
+            "lognormal": dict(self.lognormal),
+            "districts": None if fitted is None else list(fitted.columns),
+            "covariates": dict(self.covariates),
+            "notes": self.notes,
+        }
+        with atomic(path) as partial:
+            np.savez(
+                partial,
+                header=np.frombuffer(stamped("behaviour", header).encode(), dtype=np.uint8),
+                draws=self.draws.to_numpy(),
+                district_effects=np.empty(0) if fitted is None else fitted.to_numpy(),
+            )
+
+    @classmethod
+    def _open(cls, path: Path) -> Behaviour:
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                text, draws, effects = stored["header"].tobytes(), stored["draws"], stored["district_effects"]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(
+                f"{path} is missing or damaged. Copy the fit's folder again, or refit."
+            ) from None
+        header = unstamped("behaviour", text, path)
+        districts = header["districts"]
+        return cls(
+            draws=pd.DataFrame(draws, columns=header["parameters"]),
+            name=header["name"],
+            events=tuple(header["events"]),
+            lognormal=header["lognormal"],
+            district_effects=None if districts is None else pd.DataFrame(effects, columns=districts),
+            covariates=header["covariates"],
+            notes=tuple(header["notes"]),
+        )
+
+
+def _root(correlation: np.ndarray) -> np.ndarray:
+    """The Cholesky factor, with enough added to the diagonal to allow a correlation of exactly ±1."""
+    return np.linalg.cholesky(correlation + 2e-9 * np.eye(len(correlation)))

@@ -1,0 +1,105 @@
+"""The features of every area's destinations, laid out for the logit kernels."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.choice.keyed import keys_of
+from neighbourhoods.choice.utility import ORIGIN, Utility, evaluate, names_in
+from neighbourhoods.expressions import columns_of
+from neighbourhoods.geography.areas import Geography
+
+FUSED = 2  # The kernels take this many features in their main loop, so fewer are padded with zeros.
+
+
+class Menus(NamedTuple):
+    """The destinations open on each of many occasions.
+
+    On occasion n, destination i of `size[n]` has feature k equal to `values[starts[n, k] + i]`, and
+    its area effect at `first[n] + i`. Destination `own[n]` is the current area, and is passed over.
+    """
+
+    values: np.ndarray
+    starts: np.ndarray
+    first: np.ndarray
+    size: np.ndarray
+    own: np.ndarray
+
+
+class ChoiceSets:
+    """A utility's area side, evaluated on a geography. Areas are numbered by their row in it.
+
+    `changes` holds area columns that differ by wave, as arrays [period, area]. Without it there is one period.
+    """
+
+    def __init__(
+        self, geography: Geography, utility: Utility, changes: Mapping[str, np.ndarray] | None = None
+    ) -> None:
+        self.geography, self.utility = geography, utility
+        if utility.uses_distance:
+            geography._positions()
+        columns, changes = columns_of(geography.areas), changes or {}
+        periods = len(next(iter(changes.values()), [None]))
+        self._periods = [columns | {name: changes[name][t] for name in changes} for t in range(periods)]
+        market = pd.factorize(geography.areas["market"])[0]
+        sizes = np.bincount(market)
+        self.size = sizes[market]
+        self.first = (np.cumsum(sizes) - sizes)[market]
+        self.width = max(utility.width, 1 + FUSED)
+        self._changing = set(changes) | {ORIGIN + name for name in changes}
+        self._values, self._starts = self._tabulate()
+        products = list(dict.fromkeys(utility.origin_factors))
+        self._origin_values = np.array([utility.origin_values(areas, products) for areas in self._periods])
+        self._origin_product = [products.index(product) for product in utility.origin_factors]
+
+    def menus(self, origin: np.ndarray, period: np.ndarray) -> Menus:
+        first = self.first[origin]
+        return Menus(self._values, self._starts[period, origin], first, self.size[origin], origin - first)
+
+    def design(self, origin: np.ndarray, period: np.ndarray, households: Mapping[str, Any]) -> np.ndarray:
+        """Each term's household and origin factors multiplied together, as an array [occasion, term]."""
+        design = np.ascontiguousarray(self._origin_values[period, origin][:, self._origin_product])
+        products = {product: evaluate(product, households) for product in set(self.utility.household_factors)}
+        for term, product in enumerate(self.utility.household_factors):
+            design[:, term] *= products[product]
+        return design
+
+    @cached_property
+    def districts(self) -> tuple[np.ndarray, pd.Index]:
+        """Each area's district number, and the districts' codes."""
+        self.geography._require(["district"], "A model with area effects")
+        return pd.factorize(self.geography.areas["district"], sort=True)
+
+    @cached_property
+    def district_keys(self) -> np.ndarray:
+        return keys_of(self.districts[1])
+
+    def _tabulate(self) -> tuple[np.ndarray, np.ndarray]:
+        """All feature values in one flat array, and `starts[period, origin, feature]` within it."""
+        utility, count = self.utility, len(self.size)
+        by_area = np.array([utility.area_values(areas).T for areas in self._periods])
+        copies = [
+            len(self._periods) if names_in(product) & self._changing else 1
+            for product in utility.pair_features
+        ]
+        pairs = int(self.size.sum())
+        values = np.zeros(count + by_area.size + pairs * sum(copies))
+        starts = np.zeros((len(self._periods), count, self.width - 1), dtype=np.int64)
+        used = count  # The leading zeros serve as the padding features.
+        for period, feature in np.ndindex(by_area.shape[:2]):
+            values[used : used + count] = by_area[period, feature]
+            starts[period, :, feature] = used + self.first
+            used += count
+        row = np.cumsum(self.size) - self.size
+        for number, product in enumerate(utility.pair_features):
+            for period, areas in enumerate(self._periods[: copies[number]]):
+                starts[period:, :, len(utility.area_features) + number] = used + row
+                for first in np.unique(self.first):
+                    size, start = self.size[first], used + row[first]
+                    market = {name: column[first : first + size] for name, column in areas.items()}
+                    utility.pair_values(market, product, values[start : start + size**2].reshape(size, size))
+                used += pairs
+        return values, starts

@@ -1,0 +1,84 @@
+"""Keyed random numbers: each is a hash of what it is for, not the next in a sequence.
+
+A number depends on (seed, replicate, decision, year, household, counter) and on nothing else, so a baseline
+and its policy share their luck, and results do not depend on threads or on the order of work.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit, uint64
+from scipy.special import ndtri
+
+
+def key_of(*parts: object) -> np.uint64:
+    """A 64-bit hash of some words and integers that is the same on every machine."""
+    text = "\x1f".join(map(str, parts))
+    return np.uint64(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little"))
+
+
+def keys_of(codes: Iterable[object]) -> np.ndarray:
+    return np.array([key_of(code) for code in codes], dtype=np.uint64)
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The random numbers of one replicate. Each kind of decision in each year has its own stream."""
+
+    seed: int
+    replicate: int = 0
+
+    def key(self, decision: str, year: int = 0) -> np.uint64:
+        return key_of(self.seed, self.replicate, decision, year)
+
+    def bits(self, decision: str, keys: np.ndarray, year: int = 0) -> np.ndarray:
+        return _bits(self.key(decision, year), keys)
+
+    def uniform(self, decision: str, keys: np.ndarray, year: int = 0) -> np.ndarray:
+        """One number in the open interval (0, 1) for each key."""
+        return _uniforms(self.key(decision, year), keys)
+
+    def normal(self, decision: str, keys: np.ndarray, year: int = 0) -> np.ndarray:
+        return ndtri(self.uniform(decision, keys, year))
+
+
+@njit(cache=True, inline="always")
+def mix(key: int, counter: int) -> int:
+    """Output number `counter` of the SplitMix64 generator seeded with `key`."""
+    state = uint64(key) + (uint64(counter) + uint64(1)) * uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return state ^ (state >> uint64(31))
+
+
+@njit(cache=True, inline="always")
+def unit(bits: int) -> float:
+    """The top 48 bits as a number strictly between 0 and 1."""
+    return (np.int64(bits >> uint64(16)) + 0.5) * 2.0**-48
+
+
+@njit(cache=True, nogil=True)
+def subkeys(keys: np.ndarray, counters: np.ndarray) -> np.ndarray:
+    """A new key for each pair of key and counter."""
+    result = np.empty(len(keys), np.uint64)
+    for place in range(len(keys)):
+        result[place] = mix(keys[place], counters[place])
+    return result
+
+
+@njit(cache=True, nogil=True)
+def _bits(stream: int, keys: np.ndarray) -> np.ndarray:
+    result = np.empty(len(keys), np.uint64)
+    for place in range(len(keys)):
+        result[place] = mix(stream, keys[place])
+    return result
+
+
+@njit(cache=True, nogil=True)
+def _uniforms(stream: int, keys: np.ndarray) -> np.ndarray:
+    result = np.empty(len(keys))
+    for place in range(len(keys)):
+        result[place] = unit(mix(stream, keys[place]))
+    return result

@@ -1,0 +1,141 @@
+"""The logit over a whole market, in one fused pass of multiply, exponentiate and add.
+
+`folded[n]` is an occasion's utility of staying followed by its coefficient on each feature, and `effects`
+holds the area effect of each destination. The kernels work in the precision of `menus.values`.
+"""
+
+import numpy as np
+from numba import njit, uint64
+
+from neighbourhoods import threads
+from neighbourhoods.choice.choice_sets import FUSED, Menus
+from neighbourhoods.choice.exponential import FAST, exp
+
+_SATURATION = 1e25  # Below where `exp` saturates, in either precision.
+_ABSENT = -1e30
+
+
+def probabilities(menus: Menus, folded: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """Choice probabilities as an array [occasion, area of its market], padded with zeros."""
+    result = np.zeros((len(folded), menus.size.max()))
+    threads.over_range(
+        lambda start, stop: _probabilities(menus, folded, effects.copy(), start, stop, result),
+        len(folded),
+        500,
+    )
+    return result
+
+
+def choose(menus: Menus, folded: np.ndarray, effects: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """Draw each occasion's choice, as a place in its menu, by inverting the distribution function."""
+    chosen = np.empty(len(folded), dtype=np.int64)
+    threads.over_range(
+        lambda start, stop: _choose(menus, folded, effects.copy(), uniforms, start, stop, chosen),
+        len(folded),
+        5000,
+    )
+    return chosen
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", inline="always")
+def weigh(
+    menus: Menus, n: int, folded: np.ndarray, effects: np.ndarray, weights: np.ndarray, sums: np.ndarray
+) -> float:
+    """Exponentiate the utilities of occasion n, less a shift that prevents overflow, and return the shift.
+
+    `weights` receives each destination's weight, `sums[0]` their total, and `sums[k]` their total times
+    feature k. The current area gets no weight here; staying has weight exp(folded[n, 0] - shift).
+    `effects` is changed and restored, so each thread needs its own.
+    """
+    values, real = menus.values, menus.values.dtype.type
+    size, first = uint64(menus.size[n]), uint64(menus.first[n])
+    own = first + uint64(menus.own[n])
+    own_effect, effects[own] = effects[own], _ABSENT
+    start_a, start_b = uint64(menus.starts[n, 0]), uint64(menus.starts[n, 1])
+    on_a, on_b = real(folded[n, 1]), real(folded[n, 2])
+    shift = folded[n, 0]
+    while True:
+        total, total_a, total_b, lowered = real(0), real(0), real(0), real(shift)
+        if folded.shape[1] == 1 + FUSED:
+            for i in range(size):
+                a, b = values[start_a + i], values[start_b + i]
+                weight = exp(effects[first + i] - lowered + on_a * a + on_b * b)
+                weights[i] = weight
+                total, total_a, total_b = total + weight, total_a + weight * a, total_b + weight * b
+            sums[1], sums[2] = total_a, total_b
+        else:
+            _utilities(menus, n, folded, effects, weights)
+            for i in range(size):
+                weights[i] = exp(weights[i] - lowered)
+                total += weights[i]
+            for k in range(1, folded.shape[1]):
+                start, moment = uint64(menus.starts[n, k - 1]), real(0)
+                for i in range(size):
+                    moment += weights[i] * values[start + i]
+                sums[k] = moment
+        if not total >= _SATURATION or shift != folded[n, 0]:
+            break
+        # Some destination dwarfs staying, which is rare enough to merit a second pass.
+        _utilities(menus, n, folded, effects, weights)
+        shift = np.nextafter(np.float64(weights[:size].max()), np.inf)
+    sums[0] = total
+    effects[own] = own_effect
+    return shift
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def _utilities(menus: Menus, n: int, folded: np.ndarray, effects: np.ndarray, out: np.ndarray) -> None:
+    size, first = uint64(menus.size[n]), uint64(menus.first[n])
+    for i in range(size):
+        out[i] = effects[first + i]
+    for k in range(1, folded.shape[1]):
+        start, coefficient = uint64(menus.starts[n, k - 1]), menus.values.dtype.type(folded[n, k])
+        for i in range(size):
+            out[i] += coefficient * menus.values[start + i]
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def shares(menus: Menus, n: int, folded: np.ndarray, effects: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with occasion n's probabilities, staying included."""
+    sums = np.empty(folded.shape[1])
+    staying = np.exp(folded[n, 0] - weigh(menus, n, folded, effects, out, sums))
+    out[menus.own[n]] = staying
+    scale = 1 / (staying + sums[0])
+    for i in range(uint64(menus.size[n])):
+        out[i] *= scale
+
+
+@njit(cache=True, nogil=True, inline="always")
+def invert(weights: np.ndarray, size: int, target: float) -> int:
+    """The first place at which the running total of the weights passes `target`."""
+    for i in range(size):
+        target -= weights[i]
+        if target < 0:
+            return i
+    return np.argmax(weights[:size])  # Reached only by rounding.
+
+
+@njit(cache=True, nogil=True)
+def _probabilities(
+    menus: Menus, folded: np.ndarray, effects: np.ndarray, start: int, stop: int, out: np.ndarray
+) -> None:
+    for n in range(start, stop):
+        shares(menus, n, folded, effects, out[n])
+
+
+@njit(cache=True, nogil=True)
+def _choose(
+    menus: Menus,
+    folded: np.ndarray,
+    effects: np.ndarray,
+    uniforms: np.ndarray,
+    start: int,
+    stop: int,
+    chosen: np.ndarray,
+) -> None:
+    row = np.empty(menus.size.max())
+    for n in range(start, stop):
+        shares(menus, n, folded, effects, row)
+        own = menus.own[n]
+        target, row[own] = uniforms[n] - row[own], 0.0
+        chosen[n] = own if target < 0 else invert(row, menus.size[n], target)

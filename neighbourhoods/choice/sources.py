@@ -1,0 +1,63 @@
+"""Finding a behaviour by name or by path."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.choice.steele2016 import steele2016
+from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files.output import read_record
+from neighbourhoods.files.settings import Settings, located, read_toml
+
+BUILT_IN = {"steele2016": steele2016}
+STORED_AS = "behaviour.npz"
+
+
+class _CoefficientsFile(Settings):
+    coefficients: dict[str, Any]
+    name: str | None = None
+    events: tuple[str, ...] = ("birth",)
+    lognormal: dict[str, Any] = {}  # noqa: RUF012
+
+
+def read_behaviour(source: str | Path | Behaviour) -> Behaviour:
+    """A built-in behaviour by name, the behaviour in a fit's folder, or a TOML file of coefficients."""
+    if isinstance(source, Behaviour):
+        return source
+    if not isinstance(source, str | Path):
+        raise InputError("A behaviour is a name, a path or a Behaviour. For a fit, pass fit.behaviour.")
+    if isinstance(source, str) and source in BUILT_IN:
+        return BUILT_IN[source]()
+    path = Path(source)
+    if path.is_dir():
+        read_record(path, "fit")
+        return Behaviour._open(path / STORED_AS)
+    if not path.exists():
+        raise InputError(
+            f"'{source}' is not a built-in behaviour, a fit's folder or a file. {suggest(path.name, BUILT_IN)}"
+        )
+    values = read_toml(path)
+    with located(path):
+        if "coefficients" not in values:
+            settings = {key: values.pop(key) for key in _CoefficientsFile.model_fields if key in values}
+            values = settings | {"coefficients": values}
+        written = _CoefficientsFile(**values)
+        return Behaviour(
+            pd.DataFrame([dict(_flattened(written.coefficients))]),
+            name=written.name or path.stem,
+            events=written.events,
+            lognormal=dict(_flattened(written.lognormal)),
+            notes=(f"The coefficients in {path.name} are given, not estimated, and carry no uncertainty.",),
+        )
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted `stay.Intercept` as a table within a table. Join such keys up again."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -1,0 +1,1 @@
+"""Panels and flows in, fitted behaviour out."""

@@ -1,0 +1,116 @@
+"""Writing results so that nothing is lost, and opening stored formats."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from neighbourhoods.errors import InputError, listing
+from neighbourhoods.files.tables import PARQUET_ENDINGS
+from neighbourhoods.version import __version__
+
+FORMATS = {"behaviour": 1, "checkpoint": 1, "fit": 1, "run": 1}
+
+
+@contextmanager
+def atomic(path: str | Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only once it is wholly written."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def claim(folder: str | Path, names: tuple[str, ...], force: bool) -> Path:
+    """Make `folder` ready for the named outputs. Earlier ones are in the way unless `force` is set."""
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder for the output.")
+    present = [name for name in names if (folder / name).exists()]
+    if present and not force:
+        raise InputError(
+            f"{folder} already holds {listing(present)}. Choose another place, or overwrite with --force."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder} cannot be written to. Choose another folder.")
+    return folder
+
+
+def check_ending(path: str | Path, endings: tuple[str, ...]) -> str:
+    ending = Path(path).suffix.lower()
+    if ending not in endings:
+        raise InputError(f"{path}: the name should end in {' or '.join(endings)}.")
+    return ending
+
+
+def write_table(table: pd.DataFrame, path: str | Path) -> None:
+    """Write Parquet or CSV, by the ending. In CSV, text that a spreadsheet would run gets a leading quote."""
+    ending = check_ending(path, (".csv", *PARQUET_ENDINGS))
+    with atomic(path) as partial:
+        if ending != ".csv":
+            table.to_parquet(partial, index=False)
+            return
+        text = [name for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)]
+        inert = {name: table[name].map(_inert, na_action="ignore") for name in text}
+        table.assign(**inert).to_csv(partial, index=False, lineterminator="\n")
+
+
+def write_text(text: str, path: str | Path) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def stamped(kind: str, record: Mapping[str, Any]) -> str:
+    """A record as JSON, under the version of its format and of the package."""
+    stamp = {"format": kind, "format_version": FORMATS[kind], "package_version": __version__}
+    return json.dumps(stamp | dict(record), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def unstamped(kind: str, text: str | bytes, source: Path) -> dict[str, Any]:
+    """The record that `stamped` wrote, if this release can read its format."""
+    try:
+        record = json.loads(text)
+        found, version = record.pop("format"), int(record.pop("format_version"))
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{source} is damaged, or was not written by neighbourhoods.") from None
+    if found != kind:
+        raise InputError(f"{source} holds a {found}, not a {kind}.")
+    if version > FORMATS[kind]:
+        raise InputError(
+            f"{source} is in {kind} format {version}, and this release reads up to {FORMATS[kind]}. "
+            "Upgrade neighbourhoods."
+        )
+    record.pop("package_version", None)
+    return record
+
+
+def read_record(folder: str | Path, kind: str) -> dict[str, Any]:
+    """The JSON record that marks a folder as a finished fit or run."""
+    path = Path(folder) / f"{kind}.json"
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {path.name}. Give the folder of a finished {kind}.")
+    return unstamped(kind, path.read_bytes(), path)
+
+
+def digest(*tables: pd.DataFrame) -> str:
+    """A SHA-256 hash of the headers and values of some tables."""
+    hashed = hashlib.sha256()
+    for table in tables:
+        hashed.update(repr(list(table.columns)).encode())
+        if len(table.columns):
+            hashed.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+    return hashed.hexdigest()
+
+
+def _inert(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value

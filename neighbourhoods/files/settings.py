@@ -1,0 +1,86 @@
+"""Settings, from TOML files or Python arguments, with errors that a person can act on."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files.text import decode, existing
+
+
+class Settings(pydantic.BaseModel):
+    """Named, typed values that cannot change. An unknown name or a bad value raises `InputError`."""
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+
+    def __init__(self, /, **values: Any) -> None:
+        known = type(self).model_fields
+        refuse_unknown(values, list(known))
+        try:
+            super().__init__(**values)
+        except pydantic.ValidationError as error:
+            raise InputError(_explained(error.errors()[0])) from None
+
+
+def refuse_unknown(values: Mapping[str, Any], known: list[str]) -> None:
+    for key in values:
+        if key not in known:
+            raise InputError(f"Unknown key '{key}'. {suggest(key, known)}")
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    path = existing(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a TOML file.")
+    text = decode(path.read_bytes(), path)
+    try:
+        values = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write paths with / or inside single quotes." if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    if any(character in value for value in _strings(values) for character in "\b\t\f\r"):
+        raise InputError(
+            f"{path}: a backslash was read as an escape. Write paths with / or in single quotes."
+        )
+    return values
+
+
+def beside(settings_file: str | Path, written: object) -> Path:
+    """A path written in a settings file, taken relative to that file."""
+    if not isinstance(written, str):
+        raise InputError(f"{written!r} should be a path, in quotes.")
+    return Path(settings_file).parent / Path(written.replace("\\", "/")).expanduser()
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _strings(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)
+
+
+def _explained(fault: Mapping[str, Any]) -> str:
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return str(cause)
+    key = fault["loc"][0]
+    if fault["type"] == "missing":
+        return f"The key '{key}' is missing. Add it."
+    message = fault["msg"].removeprefix("Input ").replace("valid tuple", "list")
+    return f"'{key}' {message}, not {fault['input']!r}."

@@ -1,0 +1,39 @@
+"""Text files, however they were saved."""
+
+import codecs
+from pathlib import Path
+
+from neighbourhoods.errors import InputError, notice, suggest
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing(path: str | Path) -> Path:
+    """The path, if anything is there."""
+    path = Path(path)
+    if not path.exists():
+        siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = suggest(path.name, siblings)
+        raise InputError(f"{path}: no such file. {hint if hint.endswith('?') else 'Check the path.'}")
+    return path
+
+
+def decode(content: bytes, source: Path) -> str:
+    """Decode by byte-order mark, else as UTF-8, else as Windows-1252. Lines end in a plain newline."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            notice(f"{source} is not UTF-8, so it was read as Windows-1252. Check any accented names.")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file. Check its ending, or save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

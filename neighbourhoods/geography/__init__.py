@@ -1,0 +1,1 @@
+"""Areas and markets: the standard form, distances, adjacency and the generated region."""

@@ -1,0 +1,105 @@
+"""A geography: one row per area, grouped into markets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files import tables
+from neighbourhoods.geography.adjacency import adjacency_graph
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Geography:
+    """Areas in the standard form, sorted by market and code. Make one with `read_geography`.
+
+    Attributes:
+        areas: The chosen markets' areas; a GeoDataFrame if there are polygons. The index is the file's row.
+        source: Where the areas came from, for messages and records.
+        notes: What was assumed or mended in reading.
+    """
+
+    areas: pd.DataFrame
+    source: str
+    notes: tuple[str, ...]
+    _whole: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.areas)
+
+    def __repr__(self) -> str:
+        kind = "Synthetic geography" if self.synthetic else "Geography"
+        return f"<{kind} from {self.source}: {len(self):,} areas in {len(self.markets)} market(s)>"
+
+    @property
+    def markets(self) -> list[str]:
+        return self.areas["market"].unique().tolist()
+
+    @property
+    def synthetic(self) -> bool:
+        return "synthetic" in self.areas and bool(self.areas["synthetic"].fillna(False).any())
+
+    @property
+    def has_polygons(self) -> bool:
+        return isinstance(self.areas, gpd.GeoDataFrame)
+
+    def market(self, *names: str) -> Geography:
+        """The named markets alone. Standard scores keep the scale of the whole file."""
+        known = self.markets
+        for name in names:
+            if name not in known:
+                raise InputError(f"{self.source} has no market '{name}'. {suggest(name, known)}")
+        return replace(self, areas=self.areas[self.areas["market"].isin(names)]) if names else self
+
+    def whole(self) -> Geography:
+        """Every market of the file that this geography came from."""
+        return replace(self, areas=self._whole)
+
+    def distances(self) -> pd.DataFrame:
+        """Straight-line kilometres between every pair of areas. Pick a market first if there are many."""
+        x, y = self._positions().T
+        codes = pd.Index(self.areas["area"])
+        return pd.DataFrame(kilometres(x[:, None], y[:, None], x, y), index=codes, columns=codes)
+
+    def adjacency(self) -> nx.Graph:
+        """A graph of area codes, joined where polygons touch; without polygons, where Voronoi cells do."""
+        polygons = self.areas.geometry.to_numpy() if self.has_polygons else None
+        return adjacency_graph(self.areas["area"].to_numpy(), self._positions(), polygons)
+
+    def _require(self, names: Iterable[str], purpose: str) -> None:
+        """Check that the columns that a job uses are present and complete."""
+        for name in names:
+            remedy = {"deprivation": "Add it, or add 'imd'.", "x": "Add 'x' and 'y' in metres, or polygons."}
+            tables.require(
+                self.areas, [name], self.source, f"{purpose} needs it. {remedy.get(name, 'Add it.')}"
+            )
+            problem = f"is not enough: {purpose[0].lower()}{purpose[1:]} needs a value for every area"
+            tables.refuse(self.areas, self.areas[name].isna(), name, self.source, problem)
+
+    def _positions(self) -> np.ndarray:
+        self._require(["x", "y"], "Measuring distance")
+        if looks_like_degrees(self._whole[["x", "y"]].to_numpy()):
+            raise InputError(
+                f"{self.source}: columns 'x' and 'y' look like degrees, and should be metres. "
+                "Project them (EPSG:27700 in Great Britain), or give polygons instead."
+            )
+        return self.areas[["x", "y"]].to_numpy(dtype=float)
+
+
+def kilometres(x0: np.ndarray, y0: np.ndarray, x1: np.ndarray, y1: np.ndarray) -> np.ndarray:
+    return np.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2) / 1000
+
+
+def looks_like_degrees(points: np.ndarray) -> bool:
+    """Whether distinct points all lie in the range of longitude and latitude, taken in either order."""
+    points = points[np.isfinite(points).all(axis=1)]
+    return len(points) > 1 and bool(np.ptp(points, axis=0).any() and (np.abs(points) <= 180).all())

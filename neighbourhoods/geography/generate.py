@@ -1,0 +1,172 @@
+"""The generated region: a synthetic city and two towns, in their countryside.
+
+Its statistics imitate England's LSOAs. Nothing in it is a real place.
+"""
+
+from functools import lru_cache
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import stats
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.standard import standardise
+
+# Market, centre (km), share of the areas, and yearly move rate.
+_TOWNS = (
+    ("Aldermouth", (0.0, 0.0), 0.55, 0.080),
+    ("Brackenford", (17.0, 7.0), 0.28, 0.062),
+    ("Cawdale", (13.0, -9.0), 0.17, 0.052),
+)
+_DEFAULT_AREAS = 480
+_AREAS_PER_DISTRICT = 4.8
+_IMD = stats.pearson3(1.16, loc=21.7, scale=15.3)
+# England's share of each household type, and the change in its log for each SD of deprivation.
+_TYPES = {
+    "single_65_plus": (0.124, 0.0),
+    "single_under_65": (0.179, 0.25),
+    "family_all_65_plus": (0.081, -0.4),
+    "couple_no_children": (0.176, -0.2),
+    "couple_dep_children": (0.193, -0.1),
+    "couple_nondep_children": (0.061, -0.15),
+    "lone_parent_dep_children": (0.071, 0.35),
+    "lone_parent_nondep_children": (0.035, 0.15),
+    "other_dep_children": (0.026, 0.25),
+    "all_students": (0.006, 0.0),
+    "other": (0.048, 0.1),
+}
+
+
+def generate_region(areas: int = _DEFAULT_AREAS, seed: int = 0) -> Geography:
+    """A synthetic region of three markets. The same arguments always give the same region."""
+    if not 30 <= areas <= 5000:
+        raise InputError(f"A generated region has 30 to 5,000 areas, not {areas}.")
+    if seed < 0:
+        raise InputError(f"A seed is zero or more, not {seed}.")
+    return standardise(_region(areas, seed).copy(), "the generated region (synthetic)")
+
+
+@lru_cache(maxsize=4)
+def _region(count: int, seed: int) -> gpd.GeoDataFrame:
+    rng = np.random.default_rng(seed)
+    scale = 1000 * np.sqrt(count / _DEFAULT_AREAS)
+    towns = scale * np.array([centre for _, centre, _, _ in _TOWNS])
+    land = _land(towns, scale, rng)
+    centres = _cluster(_homes(towns, land, scale, 40 * count, rng), count, rng)
+    market = KDTree(towns).query(centres)[1]
+    centres, market = centres[np.argsort(market, kind="stable")], np.sort(market)
+    spacing = KDTree(centres).query(centres, k=4)[0][:, 1:].mean(axis=1)
+    urban = -stats.zscore(np.log(spacing))
+
+    names = pd.Series([_TOWNS[number][0] for number in market])
+    table = pd.DataFrame({"area": [f"S{number + 1:04d}" for number in range(count)], "market": names})
+    table["name"] = names + " " + (table.groupby("market").cumcount() + 1).map("{:03d}".format)
+    table["district"] = [f"D{number + 1:03d}" for number in _districts(centres, market, rng)]
+    table = table.join(_census(centres, urban, rng))
+    local = np.exp(0.25 * urban)
+    typical = pd.Series(local).groupby(market).transform("mean")
+    table["move_rate"] = (np.array([rate for *_, rate in _TOWNS])[market] * local / typical).round(4)
+    table["synthetic"] = True
+
+    offset = np.array([100_000.0, 100_000.0])
+    table[["x", "y"]] = (_wobble(centres) + offset).round()
+    cells = shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=land, ordered=True)
+    outlines = shapely.segmentize(shapely.intersection(shapely.get_parts(cells), land), 150.0)
+    table.index += 1
+    return gpd.GeoDataFrame(table, geometry=shapely.transform(outlines, lambda xy: _wobble(xy) + offset))
+
+
+def _land(towns: np.ndarray, scale: float, rng: np.random.Generator) -> shapely.Polygon:
+    """A ragged outline around the towns."""
+    angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    waves = np.arange(2, 24)[:, None]
+    ripples = np.sin(waves * angle + rng.uniform(0, 2 * np.pi, waves.shape)) * 0.13 / waves**1.1
+    radius = scale * (1 + ripples.sum(axis=0))
+    middle = (towns.min(axis=0) + towns.max(axis=0)) / 2 - [scale, 0]
+    return shapely.Polygon(
+        middle + np.column_stack([20 * radius * np.cos(angle), 17 * radius * np.sin(angle)])
+    )
+
+
+def _homes(
+    towns: np.ndarray, land: shapely.Polygon, scale: float, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Points where people live: town centres, their suburbs, and scattered farms and villages."""
+    low, high = np.reshape(land.bounds, (2, 2))
+    points = [rng.uniform(low, high, (count // 5, 2))]
+    for town, (_, _, share, _) in zip(towns, _TOWNS, strict=True):
+        radius = 2.6 * scale * np.sqrt(share)
+        suburbs = town + rng.normal(0, 1.5 * radius, (7, 2))
+        points.append(town + rng.normal(0, radius, (int(0.55 * share * count), 2)))
+        outer = suburbs[rng.integers(len(suburbs), size=int(0.3 * share * count))]
+        points.append(outer + rng.normal(0, 0.3 * radius, outer.shape))
+    homes = np.concatenate(points)
+    return homes[shapely.contains_xy(land.buffer(-0.3 * scale), *homes.T)]
+
+
+def _cluster(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Centres of groups of similar size: a few of Lloyd's rounds, too few to make them regular."""
+    centres = points[rng.choice(len(points), count, replace=False)]
+    for _ in range(3):
+        nearest = KDTree(centres).query(points)[1]
+        means = pd.DataFrame(points).groupby(nearest).mean()
+        centres[means.index] = means.to_numpy()
+    return centres
+
+
+def _districts(centres: np.ndarray, market: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    district = np.empty(len(centres), dtype=int)
+    for number in np.unique(market):
+        inside = centres[market == number]
+        seats = _cluster(inside, max(1, round(len(inside) / _AREAS_PER_DISTRICT)), rng)
+        district[market == number] = number * len(centres) + KDTree(seats).query(inside)[1]
+    return np.unique(district, return_inverse=True)[1]
+
+
+def _wobble(points: np.ndarray) -> np.ndarray:
+    """Bend the plane smoothly, so that straight Voronoi edges wander like roads and streams."""
+    x, y = points.T
+    x = x + 170 * np.sin(y / 610) + 35 * np.sin(y / 130 + 1)
+    y = y + 170 * np.sin(x / 730 + 2) + 35 * np.sin(x / 150)
+    return np.column_stack([x, y])
+
+
+def _census(centres: np.ndarray, urban: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    count = len(centres)
+
+    def noise(spread: float) -> np.ndarray:
+        return spread * rng.standard_normal(count)
+
+    clustered = np.linalg.cholesky(np.exp(-cdist(centres, centres) / 4000)) @ noise(1.0)
+    rank = stats.rankdata(0.8 * clustered + 0.45 * urban + noise(0.25))
+    imd = np.maximum(_IMD.ppf((rank - 0.5) / count), 0.5 + rank / count)
+    score = stats.zscore(imd)
+    households = np.round(660 * np.exp(noise(0.19))).astype(int)
+    vacancy = np.minimum(0.032 * np.exp(noise(0.7)), 0.3)
+    table = pd.DataFrame(
+        {
+            "imd": imd.round(3),
+            "imd_decile": 10 - ((rank - 1) * 10 // count).astype(int),
+            "deprived_share": np.clip((0.128 + 0.091 * score) * np.exp(noise(0.13)), 0.005, 0.6).round(3),
+            "households": households,
+            "dwellings": np.ceil(households / (1 - vacancy)).astype(int),
+            "weekly_income": (730 * np.exp(-0.15 * score + noise(0.14))).round(-1),
+            "house_price": (250_000 * np.exp(-0.25 * score + noise(0.2))).round(-3),
+        }
+    )
+    tenures = {
+        "owned": np.ones(count),
+        "social": 0.19 * np.exp(1.0 * score + noise(0.7)),
+        "private": 0.26 * np.exp(0.2 * score + 0.2 * urban + noise(0.5)),
+    }
+    types = {name: share * np.exp(slope * score + noise(0.2)) for name, (share, slope) in _TYPES.items()}
+    for prefix, weights in (("tenure", tenures), ("type", types)):
+        shares = np.column_stack(list(weights.values()))
+        counts = rng.multinomial(households, shares / shares.sum(axis=1, keepdims=True))
+        table[[f"{prefix}_{name}" for name in weights]] = counts
+    return table

@@ -1,0 +1,60 @@
+"""What is assumed about households where the census is silent. None of it is estimated."""
+
+TYPES = (
+    "couple",
+    "couple_child_0_4",
+    "couple_child_5_10",
+    "couple_child_11_15",
+    "couple_child_16_plus",
+    "single_female",
+    "single_male",
+    "single_parent",
+)
+_BY_YOUNGEST_CHILD = {
+    "couple_child_0_4": 0.42,
+    "couple_child_5_10": 0.27,
+    "couple_child_11_15": 0.21,
+    "couple_child_16_plus": 0.10,
+}
+_SINGLES = {"single_female": 0.5, "single_male": 0.5}
+
+# How each census type divides among the types of Steele and others. Any other margin is a type of its own.
+CENSUS_TYPES = {
+    "single_65_plus": {"single_female": 0.69, "single_male": 0.31},
+    "single_under_65": {"single_female": 0.45, "single_male": 0.55},
+    "family_all_65_plus": {"couple": 1.0},
+    "couple_no_children": {"couple": 1.0},
+    "couple_dep_children": _BY_YOUNGEST_CHILD,
+    "couple_nondep_children": {"couple_child_16_plus": 1.0},
+    "lone_parent_dep_children": {"single_parent": 1.0},
+    "lone_parent_nondep_children": {"single_female": 0.8, "single_male": 0.2},
+    "other_dep_children": _BY_YOUNGEST_CHILD,
+    "all_students": _SINGLES,
+    "other": _SINGLES,
+}
+
+# England's mix in the 2011 census, for a geography with no margins of its own.
+DEFAULT_MARGINS = {
+    "type": dict(zip(TYPES, (0.257, 0.092, 0.059, 0.046, 0.083, 0.221, 0.171, 0.071), strict=True)),
+    "tenure": {"owned": 0.641, "private": 0.182, "social": 0.177},
+}
+DEFAULT_WEEKLY_INCOME = 730.0
+DEFAULT_DEPRIVED_SHARE = 0.128
+
+# The chance of a birth in a year, by type.
+BIRTH_RATES = {
+    "couple": 0.04,
+    "couple_child_0_4": 0.13,
+    "couple_child_5_10": 0.04,
+    "couple_child_11_15": 0.01,
+    "single_female": 0.005,
+    "single_parent": 0.05,
+}
+
+# Within an area, deprived households lean towards the tenures later in this list, with this correlation.
+TENURE_LADDER = ("owned", "private", "social")
+TENURE_CORRELATION = 0.6
+
+DEPRIVED_INCOME_RATIO = 0.4  # A deprived household's typical income over another's in the same area.
+INCOME_SPREAD = 0.55  # The SD of log income within an area and group.
+YEARLY_INCOME_SPREAD = 0.2  # The SD of a household's log income about its own level, in generated panels.

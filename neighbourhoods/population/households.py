@@ -1,0 +1,171 @@
+"""Synthetic households that match each area's margins."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.choice.keyed import Streams, keys_of, subkeys
+from neighbourhoods.errors import InputError, listing
+from neighbourhoods.geography.areas import Geography
+from neighbourhoods.population import assumptions as assumed
+
+COLUMNS = ("deprived", "type", "tenure", "income", "log_income", "birth")
+_WEEKS = 52
+
+
+@dataclass(eq=False)
+class Households:
+    """Households as parallel arrays.
+
+    Attributes:
+        key: A stable identity, on which the household's random numbers are keyed.
+        area: The number of the area that each lives in.
+        columns: The covariates in `COLUMNS`.
+    """
+
+    key: np.ndarray
+    area: np.ndarray
+    columns: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    def draw_births(self, streams: Streams, year: int) -> np.ndarray:
+        """Whether each household has a birth in this year."""
+        kind = self.columns["type"]
+        rates = np.array([assumed.BIRTH_RATES.get(name, 0.0) for name in kind.categories])
+        return streams.uniform("birth", self.key, year) < rates[kind.codes]
+
+
+class Synthesiser:
+    """Makes households for some areas of a geography."""
+
+    def __init__(self, geography: Geography, areas: pd.DataFrame) -> None:
+        used = [name for name in ("deprived_share", "weekly_income") if name in areas]
+        margins = [name for name in areas if name.startswith(("type_", "tenure_"))]
+        geography._require(used + margins, "Making households")
+        self._area_keys = keys_of(areas["area"])
+        self._deprived_share = _deprived_share(areas)
+        self._log_income = _typical_log_income(areas)
+        self._shares = {kind: _margin_shares(areas, kind) for kind in assumed.DEFAULT_MARGINS}
+        self._centre = income_centre(geography)
+
+    def households(self, counts: np.ndarray, streams: Streams, exact: bool = True) -> Households:
+        """`counts[a]` households for each area.
+
+        With `exact`, each margin is met to the nearest household. Otherwise rounding is random and unbiased,
+        as it must be for a sample of a few households to an area.
+        """
+        area = np.repeat(np.arange(len(counts)), counts)
+        number = np.arange(len(area)) - (np.cumsum(counts) - counts)[area]
+        key = subkeys(self._area_keys[area], number)
+
+        def deal(name: str, shares: np.ndarray, score: np.ndarray) -> np.ndarray:
+            """Give the categories in order to each area's households, taken in order of a score in (0, 1)."""
+            rounding = 0.5 if exact else streams.uniform(f"rounding {name}", self._area_keys)[:, None]
+            edges = np.floor(np.cumsum(shares, axis=1) * counts[:, None] + rounding).astype(int)
+            edges[:, -1] = counts
+            totals = np.diff(np.minimum(edges, counts[:, None]), prepend=0, axis=1)
+            codes = np.empty(len(area), dtype=np.int8 if shares.shape[1] < 128 else np.int64)
+            codes[np.argsort(area + score)] = np.repeat(np.indices(totals.shape)[1], totals.ravel())
+            return codes
+
+        need = streams.uniform("deprived", key)
+        split = np.column_stack([1 - self._deprived_share, self._deprived_share])
+        deprived = deal("deprived", split, need)
+        link = assumed.TENURE_CORRELATION
+        leaning = link * ndtri(need) + np.sqrt(1 - link**2) * streams.normal("tenure", key)
+        scores = {"type": streams.uniform("type", key), "tenure": ndtr(leaning)}
+        columns: dict[str, Any] = {"deprived": deprived}
+        for kind, shares in self._shares.items():
+            codes = deal(kind, shares.to_numpy(), scores[kind])
+            columns[kind] = pd.Categorical.from_codes(codes, shares.columns)
+        log_income = self._log_income[area] + deprived * np.log(assumed.DEPRIVED_INCOME_RATIO)
+        log_income += assumed.INCOME_SPREAD * streams.normal("income", key)
+        columns["income"] = np.exp(log_income)
+        columns["log_income"] = log_income - self._centre
+        columns["birth"] = np.zeros(len(area), dtype=bool)
+        return Households(key, area, columns)
+
+
+def income_centre(geography: Geography) -> float:
+    """The expected log income of the whole file's households, which does not depend on the markets picked."""
+    areas = geography.whole().areas
+    means = _typical_log_income(areas) + _deprived_share(areas) * np.log(assumed.DEPRIVED_INCOME_RATIO)
+    weights = areas["households"].to_numpy(dtype=float) if "households" in areas else np.ones(len(areas))
+    known = np.isfinite(means * weights)
+    return float(np.average(means[known], weights=weights[known] + 1e-12))
+
+
+def check_covariates(behaviour: Behaviour, households: Households) -> None:
+    """Refuse a behaviour whose covariates meant something else in the data it was fitted to."""
+    lacking = [name for name in behaviour.covariates if name not in households.columns]
+    if lacking:
+        raise InputError(
+            f"The behaviour '{behaviour.name}' uses {listing(lacking)}, which synthetic households lack. "
+            f"They have: {', '.join(households.columns)}. Fit a model on those."
+        )
+    for name in set(behaviour.covariates) & {"income", "log_income"}:
+        (mean, spread), values = behaviour.covariates[name], households.columns[name]
+        if len(values) > 30 and abs(values.mean() - mean) > 3 * min(spread, values.std()):
+            raise InputError(
+                f"The behaviour '{behaviour.name}' was fitted where '{name}' averaged {mean:.4g}, but here it "
+                f"averages {values.mean():.4g}. Fit again with income in pounds a year, and with log_income "
+                "centred on its mean."
+            )
+
+
+def population_notes(geography: Geography) -> list[str]:
+    areas = geography.areas
+    notes = [
+        "Households are synthetic. They match each area's margins; how deprivation, type, tenure and income go "
+        "together within an area is assumed.",
+        f"Incomes are lognormal with an assumed spread, and log_income is centred on "
+        f"{income_centre(geography):.3f}, the mean log of yearly income over the whole geography.",
+        "Births happen at assumed rates by household type, and affect that year's choice only.",
+    ]
+    for kind in assumed.DEFAULT_MARGINS:
+        if not areas.columns.str.startswith(f"{kind}_").any():
+            notes.append(f"The geography has no {kind}_* columns, so every area is given England's mix.")
+    if "weekly_income" not in areas:
+        notes.append(
+            f"With no weekly_income, every area is assumed to average £{assumed.DEFAULT_WEEKLY_INCOME:.0f}."
+        )
+    return notes
+
+
+def _column(areas: pd.DataFrame, name: str, default: float) -> np.ndarray:
+    return areas[name].to_numpy(dtype=float) if name in areas else np.full(len(areas), default)
+
+
+def _deprived_share(areas: pd.DataFrame) -> np.ndarray:
+    return _column(areas, "deprived_share", assumed.DEFAULT_DEPRIVED_SHARE)
+
+
+def _typical_log_income(areas: pd.DataFrame) -> np.ndarray:
+    """The mean log income of households that are not deprived, set so that the area's mean income is met."""
+    mean = _WEEKS * _column(areas, "weekly_income", assumed.DEFAULT_WEEKLY_INCOME)
+    mix = 1 - _deprived_share(areas) * (1 - assumed.DEPRIVED_INCOME_RATIO)
+    return np.log(mean / mix) - assumed.INCOME_SPREAD**2 / 2
+
+
+def _margin_shares(areas: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Each area's shares of the types or the tenures. An area with no counts takes the others' mix."""
+    prefix = f"{kind}_"
+    given = {name.removeprefix(prefix): _column(areas, name, 0) for name in areas if name.startswith(prefix)}
+    if not given:
+        given = {name: np.full(len(areas), share) for name, share in assumed.DEFAULT_MARGINS[kind].items()}
+    standard = assumed.TYPES if kind == "type" else assumed.TENURE_LADDER
+    counts = {name: np.zeros(len(areas)) for name in standard}
+    for name, values in sorted(given.items()):
+        parts = assumed.CENSUS_TYPES.get(name, {name: 1.0}) if kind == "type" else {name: 1.0}
+        for part, fraction in parts.items():
+            counts[part] = counts.get(part, 0.0) + fraction * values
+    table = pd.DataFrame(counts)
+    overall = table.sum() if table.to_numpy().any() else table.sum() + 1
+    table.loc[table.sum(axis=1) == 0] = overall.to_numpy()
+    return table.div(table.sum(axis=1), axis=0)

@@ -1,0 +1,1 @@
+"""Scenarios, policies, the replicate runner and its results."""

@@ -1,0 +1,1 @@
+"""The Mesa model, its calibration, and simulated panels."""

@@ -1,0 +1,97 @@
+"""Panels of new households, simulated from a behaviour."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods import threads
+from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.choice.choice_sets import ChoiceSets
+from neighbourhoods.choice.keyed import Streams, subkeys
+from neighbourhoods.choice.sequences import Occasions, area_effects, simulate_choices
+from neighbourhoods.choice.sources import read_behaviour
+from neighbourhoods.choice.utility import Utility, evaluate
+from neighbourhoods.errors import InputError, notice
+from neighbourhoods.geography.areas import Geography
+from neighbourhoods.population.assumptions import YEARLY_INCOME_SPREAD
+from neighbourhoods.population.households import COLUMNS, Households, Synthesiser, check_covariates
+from neighbourhoods.progress import Progress
+
+
+def simulate_panel(
+    behaviour: str | Path | Behaviour,
+    geography: Geography,
+    households: int,
+    waves: int,
+    *,
+    seed: int = 1,
+    replicates: int = 1,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """A panel of synthetic households who choose as the behaviour says, with one row per household and wave.
+
+    The model is used exactly as it is fitted, with no housing limit, feedback or calibration. Each replicate
+    takes one draw of the parameters; pass `behaviour.mean()` to use their means. With several replicates
+    there is a `replicate` column.
+    """
+    for name, value, least in (
+        ("households", households, 1),
+        ("waves", waves, 2),
+        ("replicates", replicates, 1),
+    ):
+        if value < least:
+            raise InputError(f"A panel needs {name} of at least {least}, not {value}.")
+    behaviour, areas = read_behaviour(behaviour), geography.areas
+    utility = Utility(behaviour._terms, areas.columns, {*COLUMNS, *behaviour.covariates})
+    geography._require([*utility.area_columns, *areas.columns.intersection(["households"])], "This panel")
+    if "sd(district)" in behaviour.draws and "district" not in areas:
+        notice(f"{geography.source} has no 'district' column, so the panel has no area effects.")
+    sets, synthesiser = ChoiceSets(geography, utility), Synthesiser(geography, areas)
+    weights = np.cumsum(areas["households"].to_numpy(float) if "households" in areas else np.ones(len(areas)))
+    if not weights[-1]:
+        raise InputError(f"{geography.source} has no households to sample.")
+
+    def replicate(number: int) -> pd.DataFrame:
+        streams = Streams(seed, number)
+        spots = streams.uniform("first area", np.arange(households, dtype=np.uint64)) * weights[-1]
+        counts = np.bincount(np.searchsorted(weights, spots), minlength=len(areas))
+        people = synthesiser.households(counts, streams, exact=False)
+        check_covariates(behaviour, people)
+        panel = _panel(behaviour, sets, people, waves, streams)
+        if replicates > 1:
+            panel.insert(0, "replicate", number)
+        bar.advance()
+        return panel
+
+    with Progress("Simulating panels", replicates, progress) as bar:
+        return pd.concat(threads.each(replicate, range(replicates)), ignore_index=True)
+
+
+def _panel(
+    behaviour: Behaviour, sets: ChoiceSets, people: Households, waves: int, streams: Streams
+) -> pd.DataFrame:
+    household, wave = np.repeat(np.arange(len(people)), waves), np.tile(np.arange(1, waves + 1), len(people))
+    keys = subkeys(people.key[household], wave)
+    columns = {name: values[household] for name, values in people.columns.items()}
+    windfall = YEARLY_INCOME_SPREAD * streams.normal("windfall", keys)
+    columns["income"] = np.maximum(np.round(columns["income"] * np.exp(windfall)), 1)
+    columns["log_income"] = np.round(columns["log_income"] + windfall, 4)
+    births = [people.draw_births(streams, year) for year in range(1, waves + 1)]
+    columns["birth"] = np.column_stack(births).ravel().astype(np.int8)
+
+    later = np.flatnonzero(wave > 1)
+    seen = {
+        name: columns[name][later - (name not in behaviour.events)] for name in sets.utility.household_columns
+    }
+    for product in set(sets.utility.household_factors):
+        if not np.isfinite(evaluate(product, seen)).all():
+            raise InputError(f"'{':'.join(product)}' is not a finite number for some synthetic households.")
+    area = people.area[household]
+    occasions = Occasions(household[later], area[later], np.zeros_like(later), wave[later] > 2, seen)
+    draw = behaviour._draw(behaviour._row_for(streams))
+    tastes, luck = draw.household_effects(streams, people.key), streams.uniform("panel choice", keys[later])
+    _, area[later] = simulate_choices(sets, draw, occasions, tastes, luck, area_effects(sets, draw, streams))
+    codes = sets.geography.areas["area"].to_numpy()
+    table = pd.DataFrame({"household": household + 1, "wave": wave, "area": codes[area]} | columns)
+    return table.astype({"type": str, "tenure": str}).assign(simulated=True)

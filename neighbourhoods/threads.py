@@ -1,0 +1,51 @@
+"""Threads for compiled kernels.
+
+Kernels release the interpreter lock and each call writes its own slice of the output, so results do not
+depend on the number of threads.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_share = threading.local()
+
+
+def available() -> int:
+    """Threads that the caller may use: its share of the cores, or of NUMBA_NUM_THREADS if that is set."""
+    return getattr(_share, "threads", numba.config.NUMBA_NUM_THREADS)
+
+
+def each(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
+) -> Iterator[Result]:
+    """Apply `function` to the items side by side, and yield the results in order.
+
+    The workers divide the caller's threads among them, so nested calls do not oversubscribe the cores.
+    """
+    items = list(items)
+    threads = available()
+    workers = min(workers or threads, len(items))
+    if workers <= 1:
+        yield from map(function, items)
+        return
+    share = max(1, threads // workers)
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_share, "threads", share))
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def over_range(function: Callable[[int, int], object], length: int, grain: int) -> None:
+    """Call `function(start, stop)` side by side on pieces of `range(length)` no shorter than `grain`."""
+    threads = available()
+    pieces = 1 if threads == 1 else max(1, min(4 * threads, length // grain))
+    edges = [length * piece // pieces for piece in range(pieces + 1)]
+    list(each(lambda piece: function(edges[piece], edges[piece + 1]), range(pieces)))
