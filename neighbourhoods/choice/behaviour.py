@@ -78,7 +78,7 @@ class Behaviour:
         events: Household columns read at the later wave of a choice.
         lognormal: The sign, "positive" or "negative", of each lognormal coefficient.
         district_effects: Fitted effects, a column for each district and a row for each draw.
-        covariates: The mean and SD of each numeric household column in the data that was fitted.
+        covariates: The household columns that were fitted, each with its mean and SD unless it is text.
         notes: What a reader of any result should know about these parameters.
     """
 

@@ -43,7 +43,7 @@ class ChoiceSets:
             geography._positions()
         columns, changes = columns_of(geography.areas), changes or {}
         periods = len(next(iter(changes.values()), [None]))
-        self._periods = [columns | {name: changes[name][t] for name in changes} for t in range(periods)]
+        self.periods = [columns | {name: changes[name][t] for name in changes} for t in range(periods)]
         market = pd.factorize(geography.areas["market"])[0]
         sizes = np.bincount(market)
         self.size = sizes[market]
@@ -52,7 +52,7 @@ class ChoiceSets:
         self._changing = set(changes) | {ORIGIN + name for name in changes}
         self._values, self._starts = self._tabulate()
         products = list(dict.fromkeys(utility.origin_factors))
-        self._origin_values = np.array([utility.origin_values(areas, products) for areas in self._periods])
+        self._origin_values = np.array([utility.origin_values(areas, products) for areas in self.periods])
         self._origin_product = [products.index(product) for product in utility.origin_factors]
 
     def menus(self, origin: np.ndarray, period: np.ndarray) -> Menus:
@@ -80,14 +80,14 @@ class ChoiceSets:
     def _tabulate(self) -> tuple[np.ndarray, np.ndarray]:
         """All feature values in one flat array, and `starts[period, origin, feature]` within it."""
         utility, count = self.utility, len(self.size)
-        by_area = np.array([utility.area_values(areas).T for areas in self._periods])
+        by_area = np.array([utility.area_values(areas).T for areas in self.periods])
         copies = [
-            len(self._periods) if names_in(product) & self._changing else 1
+            len(self.periods) if names_in(product) & self._changing else 1
             for product in utility.pair_features
         ]
         pairs = int(self.size.sum())
         values = np.zeros(count + by_area.size + pairs * sum(copies))
-        starts = np.zeros((len(self._periods), count, self.width - 1), dtype=np.int64)
+        starts = np.zeros((len(self.periods), count, self.width - 1), dtype=np.int64)
         used = count  # The leading zeros serve as the padding features.
         for period, feature in np.ndindex(by_area.shape[:2]):
             values[used : used + count] = by_area[period, feature]
@@ -95,7 +95,7 @@ class ChoiceSets:
             used += count
         row = np.cumsum(self.size) - self.size
         for number, product in enumerate(utility.pair_features):
-            for period, areas in enumerate(self._periods[: copies[number]]):
+            for period, areas in enumerate(self.periods[: copies[number]]):
                 starts[period:, :, len(utility.area_features) + number] = used + row
                 for first in np.unique(self.first):
                     size, start = self.size[first], used + row[first]

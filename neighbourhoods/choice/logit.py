@@ -1,6 +1,6 @@
 """The logit over a whole market, in one fused pass of multiply, exponentiate and add.
 
-`folded[n]` is an occasion's utility of staying followed by its coefficient on each feature, and `effects`
+`folded[:, n]` is occasion n's utility of staying followed by its coefficient on each feature, and `effects`
 holds the area effect of each destination. The kernels work in the precision of `menus.values`.
 """
 
@@ -17,10 +17,10 @@ _ABSENT = -1e30
 
 def probabilities(menus: Menus, folded: np.ndarray, effects: np.ndarray) -> np.ndarray:
     """Choice probabilities as an array [occasion, area of its market], padded with zeros."""
-    result = np.zeros((len(folded), menus.size.max()))
+    result = np.zeros((len(menus.size), menus.size.max()))
     threads.over_range(
         lambda start, stop: _probabilities(menus, folded, effects.copy(), start, stop, result),
-        len(folded),
+        len(menus.size),
         500,
     )
     return result
@@ -28,10 +28,10 @@ def probabilities(menus: Menus, folded: np.ndarray, effects: np.ndarray) -> np.n
 
 def choose(menus: Menus, folded: np.ndarray, effects: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """Draw each occasion's choice, as a place in its menu, by inverting the distribution function."""
-    chosen = np.empty(len(folded), dtype=np.int64)
+    chosen = np.empty(len(menus.size), dtype=np.int64)
     threads.over_range(
         lambda start, stop: _choose(menus, folded, effects.copy(), uniforms, start, stop, chosen),
-        len(folded),
+        len(menus.size),
         5000,
     )
     return chosen
@@ -44,7 +44,7 @@ def weigh(
     """Exponentiate the utilities of occasion n, less a shift that prevents overflow, and return the shift.
 
     `weights` receives each destination's weight, `sums[0]` their total, and `sums[k]` their total times
-    feature k. The current area gets no weight here; staying has weight exp(folded[n, 0] - shift).
+    feature k. The current area gets no weight here; staying has weight exp(folded[0, n] - shift).
     `effects` is changed and restored, so each thread needs its own.
     """
     values, real = menus.values, menus.values.dtype.type
@@ -52,11 +52,11 @@ def weigh(
     own = first + uint64(menus.own[n])
     own_effect, effects[own] = effects[own], _ABSENT
     start_a, start_b = uint64(menus.starts[n, 0]), uint64(menus.starts[n, 1])
-    on_a, on_b = real(folded[n, 1]), real(folded[n, 2])
-    shift = folded[n, 0]
+    on_a, on_b = real(folded[1, n]), real(folded[2, n])
+    shift = folded[0, n]
     while True:
         total, total_a, total_b, lowered = real(0), real(0), real(0), real(shift)
-        if folded.shape[1] == 1 + FUSED:
+        if len(folded) == 1 + FUSED:
             for i in range(size):
                 a, b = values[start_a + i], values[start_b + i]
                 weight = exp(effects[first + i] - lowered + on_a * a + on_b * b)
@@ -68,12 +68,12 @@ def weigh(
             for i in range(size):
                 weights[i] = exp(weights[i] - lowered)
                 total += weights[i]
-            for k in range(1, folded.shape[1]):
+            for k in range(1, len(folded)):
                 start, moment = uint64(menus.starts[n, k - 1]), real(0)
                 for i in range(size):
                     moment += weights[i] * values[start + i]
                 sums[k] = moment
-        if not total >= _SATURATION or shift != folded[n, 0]:
+        if not total >= _SATURATION or shift != folded[0, n]:
             break
         # Some destination dwarfs staying, which is rare enough to merit a second pass.
         _utilities(menus, n, folded, effects, weights)
@@ -88,8 +88,8 @@ def _utilities(menus: Menus, n: int, folded: np.ndarray, effects: np.ndarray, ou
     size, first = uint64(menus.size[n]), uint64(menus.first[n])
     for i in range(size):
         out[i] = effects[first + i]
-    for k in range(1, folded.shape[1]):
-        start, coefficient = uint64(menus.starts[n, k - 1]), menus.values.dtype.type(folded[n, k])
+    for k in range(1, len(folded)):
+        start, coefficient = uint64(menus.starts[n, k - 1]), menus.values.dtype.type(folded[k, n])
         for i in range(size):
             out[i] += coefficient * menus.values[start + i]
 
@@ -97,8 +97,8 @@ def _utilities(menus: Menus, n: int, folded: np.ndarray, effects: np.ndarray, ou
 @njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 def shares(menus: Menus, n: int, folded: np.ndarray, effects: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` with occasion n's probabilities, staying included."""
-    sums = np.empty(folded.shape[1])
-    staying = np.exp(folded[n, 0] - weigh(menus, n, folded, effects, out, sums))
+    sums = np.empty(len(folded))
+    staying = np.exp(folded[0, n] - weigh(menus, n, folded, effects, out, sums))
     out[menus.own[n]] = staying
     scale = 1 / (staying + sums[0])
     for i in range(uint64(menus.size[n])):

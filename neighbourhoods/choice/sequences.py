@@ -47,10 +47,10 @@ def fold(
     sets: ChoiceSets, draw: Draw, design: np.ndarray, tastes: np.ndarray, origin_effect: np.ndarray
 ) -> np.ndarray:
     """Each occasion's utility of staying and its coefficient on each feature, given its household's tastes."""
-    folded = np.zeros((len(design), sets.width))
-    folded[:, 0] = draw.stay_scale * origin_effect
+    folded = np.zeros((sets.width, len(design)))
+    folded[0] = draw.stay_scale * origin_effect
     for term, feature in enumerate(sets.utility.feature):
-        folded[:, feature] += draw.coefficient(term, tastes) * design[:, term]
+        folded[feature] += draw.coefficient(term, tastes) * design[:, term]
     return folded
 
 

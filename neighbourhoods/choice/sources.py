@@ -1,6 +1,5 @@
 """Finding a behaviour by name or by path."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.steele2016 import steele2016
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.files.output import read_record
-from neighbourhoods.files.settings import Settings, located, read_toml
+from neighbourhoods.files.settings import Settings, flattened, located, read_toml
 
 BUILT_IN = {"steele2016": steele2016}
 STORED_AS = "behaviour.npz"
@@ -46,18 +45,9 @@ def read_behaviour(source: str | Path | Behaviour) -> Behaviour:
             values = settings | {"coefficients": values}
         written = _CoefficientsFile(**values)
         return Behaviour(
-            pd.DataFrame([dict(_flattened(written.coefficients))]),
+            pd.DataFrame([dict(flattened(written.coefficients))]),
             name=written.name or path.stem,
             events=written.events,
-            lognormal=dict(_flattened(written.lognormal)),
+            lognormal=dict(flattened(written.lognormal)),
             notes=(f"The coefficients in {path.name} are given, not estimated, and carry no uncertainty.",),
         )
-
-
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted `stay.Intercept` as a table within a table. Join such keys up again."""
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value

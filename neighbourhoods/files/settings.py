@@ -58,6 +58,15 @@ def beside(settings_file: str | Path, written: object) -> Path:
     return Path(settings_file).parent / Path(written.replace("\\", "/")).expanduser()
 
 
+def flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted `stay.Intercept` as a table within a table. Join such keys up again."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` before the message of any `InputError` raised inside."""

@@ -109,7 +109,9 @@ def check_covariates(behaviour: Behaviour, households: Households) -> None:
             f"The behaviour '{behaviour.name}' uses {listing(lacking)}, which synthetic households lack. "
             f"They have: {', '.join(households.columns)}. Fit a model on those."
         )
-    for name in set(behaviour.covariates) & {"income", "log_income"}:
+    for name in {"income", "log_income"} & {
+        name for name, moments in behaviour.covariates.items() if moments
+    }:
         (mean, spread), values = behaviour.covariates[name], households.columns[name]
         if len(values) > 30 and abs(values.mean() - mean) > 3 * min(spread, values.std()):
             raise InputError(

@@ -45,6 +45,7 @@ class Results:
 
     def __repr__(self) -> str:
         heading = f"{self._replicates} replicate(s) of {self._years} years in {listing(self._by_market)}"
+        heading += " (synthetic)" * bool(self._places.get("synthetic", pd.Series([False])).any())
         if self._arms == 1:
             return f"{heading}; baseline only\n{self.drift().round(4).to_string(index=False)}"
         last = self.effects().query("year == year.max()").drop(columns="year")

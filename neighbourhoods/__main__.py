@@ -1,0 +1,3 @@
+from neighbourhoods.cli import main
+
+main()

@@ -1,0 +1,40 @@
+"""The `neighbourhoods` command: argument parsing and printing, and nothing else."""
+
+import logging
+import sys
+
+from neighbourhoods.cli.commands import app
+from neighbourhoods.errors import InputError, log
+
+
+class _Notices(logging.Handler):
+    """Prints each notice once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._seen:
+            self._seen.add(message)
+            print(f"Note: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits with status 2, and a failure to read or write with status 1."""
+    notices = _Notices()
+    log.addHandler(notices)
+    try:
+        app(arguments, prog_name="neighbourhoods")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(
+            2
+            if isinstance(error, PermissionError | NotADirectoryError | IsADirectoryError | FileExistsError)
+            else 1
+        )
+    finally:
+        log.removeHandler(notices)

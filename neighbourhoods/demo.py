@@ -1,0 +1,77 @@
+"""The whole chain in one go: simulate a panel, fit it, and test a policy on the fitted behaviour."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.choice.steele2016 import steele2016
+from neighbourhoods.estimation.model import CHECKPOINT, PushPull
+from neighbourhoods.files.output import claim, write_table
+from neighbourhoods.geography.areas import Geography
+from neighbourhoods.maps.animation import animate
+from neighbourhoods.maps.report import write_report
+from neighbourhoods.scenarios.scenario import Scenario
+from neighbourhoods.simulation.market import check_market
+from neighbourhoods.simulation.panels import simulate_panel
+from neighbourhoods.simulation.policies import Regenerate
+
+OUTPUTS = ("panel.parquet", "fit", "recovery.csv", "run", "report.html", "sorting.gif")
+HOUSEHOLDS, WAVES, REPLICATES = 1200, 11, 10
+_RANDOM = ("stay.Intercept", "push.deprivation", "pull.deprivation", "pull.distance")
+
+
+def demo(geography: Geography, out: Path, force: bool, say: Callable[[str], None]) -> None:
+    districts = "district" in geography.areas
+    truth = _truth(districts)
+    behaviour = Behaviour(truth.to_frame().T, name="part of steele2016")
+    check_market(geography, behaviour)
+    claim(out, OUTPUTS, force)
+    if geography.synthetic:
+        say("The geography is synthetic: it is not a real place.")
+
+    say(
+        f"1. Simulating a panel of {HOUSEHOLDS:,} households over {WAVES} waves, from published coefficients."
+    )
+    say("   The panel is simulated. It shows that the method works, not how real households behave.")
+    panel = simulate_panel(behaviour, geography, HOUSEHOLDS, WAVES)
+    write_table(panel, out / "panel.parquet")
+
+    say("2. Fitting the mixed logit on full choice sets. The first run also compiles, for about a minute.")
+    model = PushPull(
+        stay="1 + birth",
+        push="deprivation",
+        pull="deprivation + distance",
+        events=["birth"],
+        random=_RANDOM,
+        area_effects="district" if districts else None,
+    )
+    if force:
+        (out / "fit" / CHECKPOINT).unlink(missing_ok=True)
+    fit = model.fit(panel, geography, out=out / "fit", force=True)
+    recovery = fit.estimates[["estimate", "lower", "upper"]].copy()
+    recovery.insert(0, "true", truth)
+    recovery["inside"] = recovery["true"].between(recovery["lower"], recovery["upper"])
+    write_table(recovery.reset_index(), out / "recovery.csv")
+    say(recovery.rename_axis(None).to_string(float_format="{:.2f}".format))
+    say(f"   {recovery['inside'].sum()} of {len(recovery)} true values lie inside their 95% intervals.")
+
+    threshold = geography.areas["deprivation"].quantile(0.9, interpolation="lower")
+    policy = Regenerate(where=f"deprivation >= {threshold // 0.01 / 100:g}", change=-0.5)
+    say(f"3. Running the baseline, and regeneration of the most deprived tenth of areas, {REPLICATES} times.")
+    results = Scenario(geography, fit.behaviour, [policy], replicates=REPLICATES).run()
+    results.save(out / "run", force=True)
+    say(repr(results))
+
+    say("4. Drawing the report and the animation.")
+    write_report(results, out / "report.html", fit=fit, truth=truth)
+    animate(results, "deprived_share", out / "sorting.gif")
+    say(f"Open {out / 'report.html'} and {out / 'sorting.gif'}.")
+
+
+def _truth(districts: bool) -> pd.Series:
+    """Table 3 of Steele and others, with the effect of a birth on staying."""
+    means = steele2016().draws.mean()
+    kept = means.index.isin([*_RANDOM, "stay.birth"]) | means.index.str.startswith(("sd(", "corr("))
+    return means[kept].drop([] if districts else ["sd(district)"])

@@ -1,0 +1,144 @@
+"""Running chains side by side until their diagnostics pass, with checkpoints to resume from."""
+
+import time
+import zipfile
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from neighbourhoods import threads
+from neighbourhoods.errors import InputError, notice
+from neighbourhoods.estimation import diagnostics
+from neighbourhoods.estimation.posterior import Sample
+from neighbourhoods.estimation.problem import Problem
+from neighbourhoods.files.output import atomic, stamped, unstamped
+from neighbourhoods.progress import Progress
+
+SECONDS_BETWEEN_CHECKPOINTS = 5.0
+KEPT_DRAWS = 400  # At most this many draws of the household and district effects are kept, evenly spaced.
+_BLOCK = 25
+_FIRST_CHECK = 100
+
+
+class Sampler(Protocol):
+    state: dict[str, np.ndarray]
+    warmup: int
+    windows: list[int]
+
+    def start(self) -> None: ...
+    def warm(self, start: int, stop: int, bar: Progress) -> None: ...
+    def sample(self, chain: int, iteration: int) -> Sample: ...
+
+
+class Chains:
+    """A sampler and its draws so far.
+
+    `trace` holds arrays [chain, draw, ...] of the fields of `Sample`. The `effects` and `districts` are thinned
+    to every `stride`-th draw, and `effects_sum` and `districts_sum` add them up over all draws.
+    """
+
+    def __init__(self, problem: Problem, sampler: Sampler, checkpoint: Path | None, signature: str) -> None:
+        self._problem, self._sampler, self._checkpoint, self._signature = (
+            problem,
+            sampler,
+            checkpoint,
+            signature,
+        )
+        self._saved_at, self._save_cost = time.monotonic(), 0.0
+        self.trace: dict[str, np.ndarray] = {}
+        self.iteration, self.stride, self._next_check = 0, 1, _FIRST_CHECK
+
+    @property
+    def draws(self) -> int:
+        return self.iteration - self._sampler.warmup
+
+    def run(self, progress: bool) -> None:
+        settings, sampler = self._problem.settings, self._sampler
+        limit, chains = settings.draws or settings.max_draws, settings.chains
+        with Progress(
+            "Sampling", chains * (sampler.warmup + (settings.draws or _FIRST_CHECK)), progress
+        ) as bar:
+            if not self._resume():
+                sampler.start()
+            bar.advance(chains * self.iteration)
+            for stop in sampler.windows:
+                if stop > self.iteration:
+                    sampler.warm(self.iteration, stop, bar)
+                    self.iteration = stop
+                    self._save()
+            while self.draws < limit:
+                self._extend(min(_BLOCK * max(1, self.draws // 500), limit - self.draws), bar)
+                if not settings.draws and self.draws >= self._next_check and self._passes(bar):
+                    break
+                self._save()
+
+    def _passes(self, bar: Progress) -> bool:
+        table = diagnostics.diagnose(self.trace["population"], self._problem.sampled_names)
+        size = max(table["ess_bulk"].fillna(0).min(), 1)
+        self._next_check = int(self.draws * np.clip(diagnostics.EFFECTIVE_DRAWS / size, 1.15, 2))
+        status = f"(R-hat {table['r_hat'].max():.3f}, {size:.0f} effective draws)"
+        bar.report(status, len(self.trace["population"]) * (self._next_check + _BLOCK - self.draws))
+        return not diagnostics.faults(table, self.trace["diverged"])
+
+    def _extend(self, count: int, bar: Progress) -> None:
+        chains = self._problem.settings.chains
+        while self.draws + count > self.stride * max(2, KEPT_DRAWS // chains):
+            self.stride *= 2
+            self.trace |= {name: self.trace[name][:, ::2] for name in ("effects", "districts") if self.trace}
+
+        def run(chain: int) -> dict[str, np.ndarray]:
+            samples = []
+            for iteration in range(self.iteration, self.iteration + count):
+                samples.append(self._sampler.sample(chain, iteration))
+                bar.advance()
+            block = dict(zip(Sample._fields, map(np.array, zip(*samples, strict=True)), strict=True))
+            for name in ("effects", "districts"):
+                block[f"{name}_sum"] = block[name].sum(axis=0)
+                block[name] = block[name][-self.draws % self.stride :: self.stride].astype(np.float32)
+            return block
+
+        blocks = list(threads.each(run, range(chains)))
+        for name in blocks[0]:
+            new, old = np.array([block[name] for block in blocks]), self.trace.get(name)
+            if old is not None:
+                new = old + new if name.endswith("_sum") else np.concatenate([old, new], axis=1)
+            self.trace[name] = new
+        self.iteration += count
+
+    def _save(self) -> None:
+        began = time.monotonic()
+        if self._checkpoint is None or began - self._saved_at < max(
+            SECONDS_BETWEEN_CHECKPOINTS, 30 * self._save_cost
+        ):
+            return
+        header = {"signature": self._signature, "position": [self.iteration, self.stride, self._next_check]}
+        arrays = {"header": np.frombuffer(stamped("checkpoint", header).encode(), dtype=np.uint8)}
+        for prefix, group in (("state", self._sampler.state), ("trace", self.trace)):
+            arrays |= {f"{prefix}.{name}": values for name, values in group.items()}
+        with atomic(self._checkpoint) as partial:
+            np.savez(partial, allow_pickle=False, **arrays)
+        self._saved_at = time.monotonic()
+        self._save_cost = self._saved_at - began
+
+    def _resume(self) -> bool:
+        path = self._checkpoint
+        if path is None or not path.exists():
+            return False
+        try:
+            with np.load(path, allow_pickle=False) as stored:
+                arrays = dict(stored)
+            header = unstamped("checkpoint", arrays.pop("header").tobytes(), path)
+        except (OSError, KeyError, EOFError, zipfile.BadZipFile, ValueError) as error:
+            raise InputError(f"{path} cannot be resumed from ({error}). Delete it to start again.") from None
+        if header["signature"] != self._signature:
+            raise InputError(
+                f"{path} belongs to an unfinished fit of another model or data, or by another release. "
+                "Finish that fit, choose another folder, or delete the file."
+            )
+        for key, values in arrays.items():
+            prefix, name = key.split(".")
+            (self._sampler.state if prefix == "state" else self.trace)[name] = values
+        self.iteration, self.stride, self._next_check = header["position"]
+        notice(f"Resuming from iteration {self.iteration:,} in {path}.")
+        return True

@@ -1,0 +1,181 @@
+"""From a problem to a fit, by sampling or by maximum likelihood."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.estimation import diagnostics
+from neighbourhoods.estimation.chains import Chains, Sampler
+from neighbourhoods.estimation.fit import Fit, variable_name
+from neighbourhoods.estimation.hmc import Hamiltonian
+from neighbourhoods.estimation.likelihood import Coefficients, log_likelihood
+from neighbourhoods.estimation.ml import maximise
+from neighbourhoods.estimation.posterior import build_model, describe_priors, household_coefficients
+from neighbourhoods.estimation.problem import Problem
+from neighbourhoods.estimation.published import Published
+from neighbourhoods.estimation.rows import build_rows
+from neighbourhoods.files.output import digest
+from neighbourhoods.files.tables import column_name
+from neighbourhoods.version import __version__
+
+_NORMAL_DRAWS = 1000
+_Z = 1.959964
+
+
+def by_likelihood(problem: Problem) -> Fit:
+    began = time.perf_counter()
+    found = maximise(problem, *build_rows(problem))
+    errors = np.sqrt(np.diag(found.covariance))
+    bounds = {"lower": found.estimates - _Z * errors, "upper": found.estimates + _Z * errors}
+    estimates = pd.DataFrame({"estimate": found.estimates, "std_error": errors} | bounds, problem.parameters)
+    faults = [] if found.converged else ["the likelihood's maximum was not reached"]
+    if found.unbounded:
+        faults = [
+            f"the data predict some choices perfectly, so {', '.join(found.unbounded)} runs off to infinity"
+        ]
+    record = _record(
+        problem, faults, "Simplify the model, or use method = 'mcmc' with its weak priors.", began
+    )
+    record |= {"log_likelihood": found.log_likelihood, "aic": 2 * (len(errors) - found.log_likelihood)}
+    rng = np.random.default_rng(problem.settings.seed)
+    noise = rng.multivariate_normal(
+        np.zeros(len(errors)),
+        found.covariance / np.outer(errors, errors),
+        _NORMAL_DRAWS // 2,
+        check_valid="ignore",
+    )
+    draws = pd.DataFrame(found.estimates + errors * np.vstack([noise, -noise]), columns=problem.parameters)
+    note = "Its draws come from the estimates' normal sampling distribution, which treats all choices as independent."
+    return Fit._of(problem, estimates, record, _behaviour(problem, record, draws, None, note), None)
+
+
+def by_sampling(problem: Problem, checkpoint: Path | None, progress: bool) -> Fit:
+    began, settings = time.perf_counter(), problem.settings
+    rows, menus = build_rows(problem)
+    sampler: Sampler = (Published if settings.sampler == "published" else Hamiltonian)(problem, rows, menus)
+    signature = json.dumps([__version__, settings.model_dump(), _hashes(problem)])
+    chains = Chains(problem, sampler, checkpoint, signature)
+    chains.run(progress)
+
+    trace = chains.trace
+    draws = trace["population"][:, :, [problem.sampled_names.index(name) for name in problem.parameters]]
+    pooled = pd.DataFrame(draws.reshape(-1, draws.shape[-1]), columns=problem.parameters)
+    summary = {"estimate": pooled.mean(), "std_error": pooled.std(), "lower": pooled.quantile(0.025)}
+    checks = diagnostics.diagnose(draws, problem.parameters)
+    estimates = pd.DataFrame(summary | {"upper": pooled.quantile(0.975)}).join(checks)
+
+    # DIC is conditional on the household and district effects, as in the paper.
+    mean, fixed = pooled.mean(), pooled.mean().to_numpy()[: len(problem.terms)].copy()
+    effects, districts = (trace[f"{name}_sum"].sum(axis=0) / len(pooled) for name in ("effects", "districts"))
+    own = household_coefficients(problem.signs, fixed[problem.random, None] + effects)
+    at_mean = log_likelihood(
+        rows, menus, Coefficients(fixed, own, districts, np.array([mean.get("lambda", 1.0)]))
+    )
+    typical = trace["log_likelihood"].mean()
+    remedy = f"Raise '{'draws' if settings.draws else 'max_draws'}' or 'warmup', or simplify the model."
+    record = _record(problem, diagnostics.faults(checks, trace["diverged"]), remedy, began) | {
+        "log_likelihood": typical,
+        "dic": 2 * (at_mean[0].sum() - 2 * typical),
+        "effective_parameters": 2 * (at_mean[0].sum() - typical),
+        "sampling": {
+            "chains": settings.chains,
+            "warmup": sampler.warmup,
+            "draws": chains.draws,
+            "acceptance": trace["acceptance"].mean(),
+            "divergences": int(trace["diverged"].sum()),
+        },
+        "priors": describe_priors(problem, build_model(problem, rows, menus)),
+    }
+    kept = pd.DataFrame(draws[:, :: chains.stride].reshape(-1, draws.shape[-1]), columns=problem.parameters)
+    fitted = pd.DataFrame(trace["districts"].reshape(len(kept), -1), columns=problem.districts)
+    note = "Its draws come from the posterior."
+    behaviour = _behaviour(problem, record, kept, fitted if settings.area_effects else None, note)
+    return Fit._of(problem, estimates, record, behaviour, _posterior(problem, chains, draws, record))
+
+
+def _hashes(problem: Problem) -> dict[str, str]:
+    areas = problem.geography.areas.drop(columns="geometry", errors="ignore")
+    changes = [] if problem.area_waves is None else [problem.area_waves]
+    return {"data": digest(problem.data), "geography": digest(areas, *changes)}
+
+
+def _record(problem: Problem, faults: list[str], remedy: str, began: float) -> dict[str, Any]:
+    warning = f"THIS FIT HAS NOT CONVERGED: {'; '.join(faults)}. Do not rely on it. {remedy}"
+    return {
+        "converged": not faults,
+        "warning": warning if faults else None,
+        "data": problem.source,
+        "simulated_data": problem.simulated,
+        "synthetic_geography": problem.geography.synthetic,
+        "used": problem.counts,
+        "left_out": problem.records.left_out,
+        "settings": problem.settings.model_dump(mode="json"),
+        "input_hashes": _hashes(problem),
+        "seconds": round(time.perf_counter() - began, 1),
+    }
+
+
+def _behaviour(
+    problem: Problem, record: dict[str, Any], draws: pd.DataFrame, districts: pd.DataFrame | None, note: str
+) -> Behaviour:
+    kind = "a simulated panel" if problem.simulated else "a panel" if problem.records.is_panel else "flows"
+    notes = [f"The behaviour was fitted to {kind} of {record['used']['choices']:,} choices. {note}"]
+    if problem.simulated:
+        notes.append("The panel is simulated, so the behaviour is no evidence about real households.")
+    if problem.interval != 1:
+        notes.append(f"The panel's waves are {problem.interval:g} apart, and each is simulated as one year.")
+    if problem.settings.sampled_rows:
+        notes.append("Choice sets were sampled in fitting, which may bias the behaviour.")
+    if record["warning"]:
+        notes.insert(0, record["warning"])
+    covariates = {
+        name: [float(values.mean()), float(values.std(ddof=0))]
+        if pd.api.types.is_numeric_dtype(values)
+        else []
+        for name, values in problem.records.covariates.items()
+    }
+    signs = dict(zip(problem.random_names, problem.signs, strict=True))
+    return Behaviour(
+        draws,
+        name=f"fitted to {kind}",
+        events=tuple(map(column_name, problem.settings.events)),
+        lognormal={name: "positive" if sign > 0 else "negative" for name, sign in signs.items() if sign},
+        district_effects=districts,
+        covariates=covariates,
+        notes=tuple(notes),
+    )
+
+
+def _posterior(problem: Problem, chains: Chains, draws: np.ndarray, record: dict[str, Any]) -> xr.DataTree:
+    trace, dims = chains.trace, ("chain", "draw")
+    index = {"chain": np.arange(len(draws)), "draw": np.arange(chains.draws)}
+    status = {"converged": int(record["converged"]), "warning": record["warning"] or ""}
+    variables = {variable_name(name): (dims, draws[..., k]) for k, name in enumerate(problem.parameters)}
+    stats = {
+        "diverging": "diverged",
+        "acceptance_rate": "acceptance",
+        "total_log_likelihood": "log_likelihood",
+    }
+    groups = {
+        "posterior": xr.Dataset(variables, index, status),
+        "sample_stats": xr.Dataset({name: (dims, trace[field]) for name, field in stats.items()}, index),
+    }
+    effects, labels = {}, {"draw": index["draw"][:: chains.stride]}
+    if len(problem.random):
+        effects["household_effect"] = ((*dims, "term", "household"), trace["effects"])
+        labels |= {
+            "term": np.array(problem.random_names),
+            "household": problem.households.to_numpy(dtype=str),
+        }
+    if len(problem.districts):
+        effects["district_effect"] = ((*dims, "district"), trace["districts"])
+        labels["district"] = problem.districts.to_numpy(dtype=str)
+    if effects:
+        groups["effects"] = xr.Dataset(effects, index | labels)
+    return xr.DataTree.from_dict(groups)

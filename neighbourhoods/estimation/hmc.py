@@ -1,0 +1,210 @@
+"""Hamiltonian Monte Carlo on all parameters and effects at once.
+
+Trajectories follow a rough gradient: in single precision, and with one pass over the menu serving all of a
+household's years in one area that differ only slightly. Leapfrog steps are reversible and keep volume whatever
+force they follow, and the end is accepted on the exact density, so the exact posterior is invariant.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from numba import njit
+
+from neighbourhoods import threads
+from neighbourhoods.choice.choice_sets import Menus
+from neighbourhoods.estimation.metric import Metric, to_point, to_standard
+from neighbourhoods.estimation.ml import maximise
+from neighbourhoods.estimation.posterior import (
+    Model,
+    Sample,
+    build_model,
+    feature_spreads,
+    local_count,
+    log_density,
+    population,
+    split,
+    typical_sizes,
+    unpack,
+)
+from neighbourhoods.estimation.problem import Problem
+from neighbourhoods.estimation.rows import Rows, regrouped, single_precision
+from neighbourhoods.estimation.survey import Survey, Surveyor
+from neighbourhoods.estimation.transport import Sites, blank_sites, standardised
+from neighbourhoods.progress import Progress
+
+WARMUP = 200
+_WINDOWS = (0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.6, 0.9, 1.0)  # Where each ends, as a share of the warm-up.
+_SURVEYS = 24  # Points at which the curvature is measured in a window, over all chains.
+_TARGET_ACCEPTANCE = 0.75
+_DURATION = (1.5, 3.3)  # A standard normal forgets its start after π/2; the effects add some inertia.
+_MAX_LEAPS = 256
+_ROUGHNESS = 0.1  # How far a term may move the utility of a typical destination within a group of rows.
+_DIVERGENCE = 1000.0
+
+
+class Hamiltonian:
+    """Chains that share a metric and a step size, which are tuned between windows of the warm-up.
+
+    `state` is all that a checkpoint needs. Random numbers are keyed on the chain and the iteration.
+    """
+
+    def __init__(self, problem: Problem, rows: Rows, menus: Menus) -> None:
+        self._problem, self._rows, self._menus, self._rough = problem, rows, menus, single_precision(menus)
+        self._model = build_model(problem, rows, menus)
+        self._surveyor = Surveyor(problem, self._model, rows, self._rough)
+        self._chains, self._seed = problem.settings.chains, problem.settings.seed
+        self._known: dict[int, tuple[float, float, np.ndarray]] = {}
+        self.warmup = problem.settings.warmup or WARMUP
+        self.windows = sorted({max(2, round(share * self.warmup)) for share in _WINDOWS})
+        self.state: dict[str, np.ndarray] = {}
+
+    def start(self) -> None:
+        """Scatter the chains about the fit without random effects."""
+        problem, model = self._problem, self._model
+        size = typical_sizes(self._rows, self._menus)
+        means = starting_means(problem, self._rows, self._menus, model, size)
+        a, b = model.entries.T
+        spread = np.where(model.signs != 0, 0.3, 0.7 / size[model.random])
+        points = []
+        for chain in range(self._chains):
+            rng = np.random.default_rng([self._seed, chain])
+            root = np.where(a == b, np.log(spread[a]) + rng.uniform(-0.4, 0.4, len(a)), 0)
+            area = [rng.uniform(-1.2, -0.4)] * bool(model.districts) + [1.0] * model.free_lambda
+            scattered = means + rng.uniform(-0.1, 0.1, len(means)) / size
+            points.append(np.concatenate([rng.standard_normal(local_count(model)), root, area, scattered]))
+        self.state = {"points": np.array(points), "step": np.array(0.1)}
+        self._keep((blank_sites(len(model.random), model.households), blank_sites(1, model.districts)))
+        rng = np.random.default_rng(self._seed)
+        self._retune(
+            [self._surveyor.survey(unpack(model, self._sites, point), rng) for point in points], None
+        )
+
+    def warm(self, start: int, stop: int, bar: Progress) -> None:
+        """Run one window of the warm-up, then tune the step size and, unless it is the last, the metric."""
+        late = np.arange(start + (stop - start) // 4, stop)
+        early, last = stop <= 0.2 * self.warmup, stop == self.warmup
+        surveyed = set() if last else set(late[:: -max(1, len(late) * self._chains // _SURVEYS)].tolist())
+        effects = local_count(self._model)
+
+        def run(chain: int) -> tuple[float, np.ndarray, Survey | None]:
+            log_step, log_steps, tops, total = np.log(self.state["step"]), [], [], None
+            for iteration in range(start, stop):
+                acceptance, _ = self._transition(
+                    chain, iteration, np.exp(log_step), 24 if early else _MAX_LEAPS
+                )
+                log_step += (acceptance - _TARGET_ACCEPTANCE) * (
+                    1.0 if early else 1.2 / (4 + iteration - start) ** 0.75
+                )
+                log_steps.append(min(log_step, 0.0))
+                point = self.state["points"][chain]
+                tops.append(point[effects:].copy())
+                if iteration in surveyed:
+                    rng = np.random.default_rng([self._seed, chain, iteration, 1])
+                    found = self._surveyor.survey(unpack(self._model, self._sites, point), rng)
+                    total = found if total is None else total.plus(found)
+                bar.advance()
+            return np.mean(log_steps[late[0] - start :]), np.array(tops[late[0] - start :]), total
+
+        log_steps, tops, totals = zip(*threads.each(run, range(self._chains)), strict=True)
+        self.state["step"] = np.array(np.exp(np.mean(log_steps)))
+        if surveyed:
+            draws = None if early or len(late) * self._chains < 20 else np.array(tops)
+            self._retune(totals, draws)
+
+    def sample(self, chain: int, iteration: int) -> Sample:
+        acceptance, diverged = self._transition(chain, iteration, float(self.state["step"]), _MAX_LEAPS)
+        at, households, _, root, sigma = unpack(self._model, self._sites, self.state["points"][chain])
+        values = population(self._problem, at.fixed, root @ root.T, sigma[0, 0], at.stay_scale[0])
+        return Sample(values, households.effects, at.districts, self._known[chain][1], acceptance, diverged)
+
+    @property
+    def _sites(self) -> tuple[Sites, Sites]:
+        households, districts = (
+            Sites(*(self.state[f"{name} {k}"] for name in Sites._fields)) for k in range(2)
+        )
+        return households, districts
+
+    def _keep(self, sites: tuple[Sites, Sites]) -> None:
+        for number, kind in enumerate(sites):
+            self.state |= {f"{name} {number}": values for name, values in kind._asdict().items()}
+
+    def _retune(self, surveys: Sequence[Survey], draws: np.ndarray | None) -> None:
+        """Adopt new sites and a new metric, leaving every chain's effects where they are."""
+        sites, metric = self._surveyor.tune(reduce(Survey.plus, surveys).mean(), draws)
+        for point in self.state["points"]:
+            where = unpack(self._model, self._sites, point)
+            tastes, areas = split(self._model, point)
+            tastes[:] = standardised(sites[0], where.root, where.households.effects)
+            areas[:] = standardised(sites[1], where.sigma, where.districts.effects)
+        self._keep(sites)
+        self.state |= metric._asdict()
+        self.state["groups"] = self._rough_groups()
+        self._known.clear()
+
+    def _rough_groups(self) -> np.ndarray:
+        model, rows = self._model, self._rows
+        sizes = np.abs(self.state["points"][:, -len(rows.feature) :]).max(axis=0)
+        sensitivity = sizes * feature_spreads(rows, self._menus)[rows.feature] / _ROUGHNESS
+        sensitivity[model.random] = np.inf
+        return regrouped(rows, self._menus, sensitivity).groups
+
+    def _transition(self, chain: int, iteration: int, step: float, most_leaps: int) -> tuple[float, bool]:
+        model, sites, rows, point = self._model, self._sites, self._rows, self.state["points"][chain]
+        grouped = rows._replace(groups=self.state["groups"])
+        if chain not in self._known:
+            gradient = log_density(model, sites, grouped, self._rough, point)[2]
+            self._known[chain] = (*log_density(model, sites, rows, self._menus, point)[:2], gradient)
+        density, _, gradient = self._known[chain]
+        rng = np.random.default_rng([self._seed, chain, iteration])
+        # An occasional short step frees a chain from a corner that is too tight for the usual one.
+        step = min(step, 1.0) * rng.uniform(0.85, 1.15) * (0.4 if rng.random() < 0.05 else 1.0)
+        leaps = int(min(np.ceil(rng.uniform(*_DURATION) / step), most_leaps))
+        momentum = rng.standard_normal(len(point))
+        energy = momentum @ momentum / 2 - density
+        metric = Metric(*(self.state[name] for name in Metric._fields))
+        end, gradient = _leapfrog(
+            model, sites, grouped, self._rough, metric, point, gradient, momentum, step, leaps
+        )
+        density, likelihood, _ = log_density(model, sites, rows, self._menus, end)
+        with np.errstate(all="ignore"):
+            error = momentum @ momentum / 2 - density - energy
+        acceptance = float(np.exp(-max(error, 0))) if np.isfinite(error) else 0.0
+        if rng.random() < acceptance:
+            point[:], self._known[chain] = end, (density, likelihood, gradient)
+        return acceptance, not error < _DIVERGENCE
+
+
+def starting_means(problem: Problem, rows: Rows, menus: Menus, model: Model, size: np.ndarray) -> np.ndarray:
+    """The coefficients without random effects, shrunk a little, and logged where they are lognormal."""
+    means = maximise(problem, rows, menus, (size / 5) ** 2).estimates
+    logged = model.random[model.signs != 0]
+    means[logged] = np.log(np.maximum(means[logged] * model.signs[model.signs != 0], 0.05 / size[logged]))
+    return means
+
+
+@njit(cache=True, nogil=True)
+def _leapfrog(
+    model: Model,
+    sites: tuple[Sites, Sites],
+    rows: Rows,
+    menus: Menus,
+    metric: Metric,
+    start: np.ndarray,
+    gradient: np.ndarray,
+    momentum: np.ndarray,
+    step: float,
+    leaps: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The end of a trajectory and the gradient there. `momentum` is updated in place."""
+    point = start.copy()
+    for leap in range(leaps + 1):
+        force, kick = to_standard(metric, gradient), step / 2 if leap == 0 or leap == leaps else step
+        for place in range(len(point)):
+            momentum[place] += kick * force[place]
+        if leap < leaps:
+            velocity = to_point(metric, momentum)
+            for place in range(len(point)):
+                point[place] += step * velocity[place]
+            gradient = log_density(model, sites, rows, menus, point)[2]
+    return point, gradient

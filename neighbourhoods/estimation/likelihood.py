@@ -1,0 +1,176 @@
+"""The log-likelihood given every effect, and its derivatives, in one pass over the menus."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit, uint64
+
+from neighbourhoods.choice.choice_sets import Menus
+from neighbourhoods.choice.exponential import FAST, exp
+from neighbourhoods.choice.logit import invert, shares, weigh
+from neighbourhoods.estimation.rows import Rows
+
+
+class Coefficients(NamedTuple):
+    """All that the likelihood depends on. Its gradient has the same shape."""
+
+    fixed: np.ndarray  # [term]
+    own: np.ndarray  # [random term, household] each household's whole coefficient
+    districts: np.ndarray  # [district], empty without area effects
+    stay_scale: np.ndarray  # [1] λ
+
+
+def without_effects(fixed: np.ndarray) -> Coefficients:
+    return Coefficients(fixed, np.zeros((0, 1)), np.zeros(0), np.ones(1))
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def fold(rows: Rows, menus: Menus, at: Coefficients) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's utility of staying and coefficients on the features, and each menu entry's constant."""
+    count = len(rows.total)
+    folded = np.zeros((menus.starts.shape[1] + 1, count))
+    for term in range(len(rows.feature)):
+        into, factor, column = folded[rows.feature[term]], rows.design[term], rows.column[term]
+        if column < 0:
+            coefficient = at.fixed[term]
+            for n in range(count):
+                into[n] += coefficient * factor[n]
+        else:
+            for n in range(count):
+                into[n] += at.own[uint64(column), uint64(rows.household[n])] * factor[n]
+    if len(at.districts):
+        for n in range(count):
+            folded[0, n] += at.stay_scale[0] * at.districts[rows.district[menus.first[n] + menus.own[n]]]
+    effects = np.empty(len(rows.offset), menus.values.dtype)
+    for entry in range(len(effects)):
+        effects[entry] = rows.offset[entry] + (
+            at.districts[rows.district[entry]] if len(at.districts) else 0.0
+        )
+    return folded, effects
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def log_likelihood(rows: Rows, menus: Menus, at: Coefficients) -> tuple[np.ndarray, Coefficients]:
+    """Each row's log-likelihood, and the gradient of their sum, in the precision of `menus.values`."""
+    folded, effects = fold(rows, menus, at)
+    slope = Coefficients(
+        np.zeros(at.fixed.shape), np.zeros(at.own.shape), np.zeros(at.districts.shape), np.zeros(1)
+    )
+    weights, demand = np.empty(menus.size.max(), effects.dtype), np.zeros(len(effects), effects.dtype)
+    width, count = folded.shape
+    sums, totals, result = np.empty(width), np.empty(count), np.empty(count)
+    residuals = np.empty((width, count))  # What was chosen less what was expected, for each feature.
+    centre = np.empty((width, count))
+    for group in range(len(rows.groups) - 1):
+        lead, end = rows.groups[group], rows.groups[group + 1]
+        for feature in range(width):
+            spread = 0.0
+            for n in range(lead + 1, end):
+                spread += folded[feature, n] - folded[feature, lead]
+            centre[feature, lead] = folded[feature, lead] + spread / (end - lead)
+        shift = weigh(menus, lead, centre, effects, weights, sums)
+        per_weight, claimed = 1 / sums[0], 0.0
+        for n in range(lead, end):
+            # Against the group's weights, the row's are greater by exp(tilt), to first order.
+            tilt = 0.0
+            for feature in range(1, width):
+                tilt += (folded[feature, n] - centre[feature, lead]) * sums[feature] * per_weight
+            lead_of_staying = folded[0, n] - shift - tilt
+            lesser = exp(-abs(lead_of_staying)) if lead_of_staying else 1.0
+            staying, moving = (1.0, lesser) if lead_of_staying > 0 else (lesser, 1.0)
+            totals[n] = staying + moving * sums[0]
+            result[n] = rows.stays[n] * folded[0, n] - rows.total[n] * max(folded[0, n], shift + tilt)
+            scale = rows.total[n] / totals[n]
+            residuals[0, n] = rows.stays[n] - scale * staying
+            for feature in range(1, width):
+                residuals[feature, n] = -scale * moving * sums[feature]
+            claimed += scale * moving
+        if len(at.districts):
+            first, narrow = uint64(menus.first[lead]), effects.dtype.type(claimed)
+            for i in range(uint64(menus.size[lead])):
+                demand[first + i] += narrow * weights[i]
+    for n in range(count):
+        result[n] -= rows.total[n] * np.log(totals[n])
+
+    for move in range(len(rows.move_row)):
+        n, place, movers = rows.move_row[move], rows.move_place[move], rows.move_count[move]
+        result[n] += movers * effects[menus.first[n] + place]
+        for feature in range(1, width):
+            chosen = movers * menus.values[menus.starts[n, feature - 1] + place]
+            result[n] += folded[feature, n] * chosen
+            residuals[feature, n] += chosen
+        if len(at.districts):
+            slope.districts[rows.district[menus.first[n] + place]] += movers
+
+    for term in range(len(rows.feature)):
+        residual, factor, column = residuals[rows.feature[term]], rows.design[term], rows.column[term]
+        if column < 0:
+            total = 0.0
+            for n in range(count):
+                total += residual[n] * factor[n]
+            slope.fixed[term] = total
+        else:
+            for n in range(count):
+                slope.own[uint64(column), uint64(rows.household[n])] += residual[n] * factor[n]
+    if len(at.districts):
+        for n in range(count):
+            home = rows.district[menus.first[n] + menus.own[n]]
+            slope.districts[home] += at.stay_scale[0] * residuals[0, n]
+            slope.stay_scale[0] += at.districts[home] * residuals[0, n]
+        for entry in range(len(demand)):
+            slope.districts[rows.district[entry]] -= demand[entry]
+    return result, slope
+
+
+def information(rows: Rows, menus: Menus, at: Coefficients) -> np.ndarray:
+    """Minus the Hessian of the log-likelihood in the terms' coefficients."""
+    covariance = _feature_covariances(menus, *fold(rows, menus, at)) * rows.total[:, None, None]
+    result = np.empty((len(rows.feature), len(rows.feature)))
+    for feature in np.unique(rows.feature):
+        these = rows.feature == feature
+        result[these] = rows.design[these] @ (covariance[:, feature, rows.feature] * rows.design.T)
+    return result
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def _feature_covariances(menus: Menus, folded: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """The covariance of the features under each row's choice probabilities. Feature 0 is staying."""
+    width, longest = len(folded), menus.size.max()
+    result, chances, centred = (
+        np.empty((len(menus.size), width, width)),
+        np.empty(longest),
+        np.empty((width, longest)),
+    )
+    for n in range(len(menus.size)):
+        shares(menus, n, folded, effects, chances)
+        size = uint64(menus.size[n])
+        for a in range(width):
+            start, mean = uint64(menus.starts[n, max(a - 1, 0)]), 0.0
+            for i in range(size):
+                centred[a, i] = menus.values[start + i] if a else 0.0
+            centred[a, menus.own[n]] = a == 0
+            for i in range(size):
+                mean += chances[i] * centred[a, i]
+            for i in range(size):
+                centred[a, i] -= mean
+            for b in range(a + 1):
+                total = 0.0
+                for i in range(size):
+                    total += chances[i] * centred[a, i] * centred[b, i]
+                result[n, a, b] = result[n, b, a] = total
+    return result
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def draw_destinations(
+    menus: Menus, folded: np.ndarray, effects: np.ndarray, uniforms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's chance of moving, and a destination drawn for each of its `uniforms`."""
+    moving, places = np.empty(len(menus.size)), np.empty(uniforms.shape, np.int64)
+    chances = np.empty(menus.size.max())
+    for n in range(len(menus.size)):
+        shares(menus, n, folded, effects, chances)
+        moving[n], chances[menus.own[n]] = 1 - chances[menus.own[n]], 0.0
+        for draw in range(uniforms.shape[1]):
+            places[n, draw] = invert(chances, menus.size[n], uniforms[n, draw] * moving[n])
+    return moving, places

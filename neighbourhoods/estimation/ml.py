@@ -1,0 +1,83 @@
+"""Maximum likelihood for the model without random effects, by Newton's method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neighbourhoods.choice.choice_sets import Menus
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.likelihood import information, log_likelihood, without_effects
+from neighbourhoods.estimation.problem import Problem
+from neighbourhoods.estimation.rows import Rows
+
+_MAX_STEPS = 100
+_COLLINEAR = 1e-11
+_RUNAWAY = 1e-7
+
+
+class Maximum(NamedTuple):
+    """The estimates, and `unbounded`: the terms whose likelihood rises for ever in some direction."""
+
+    estimates: np.ndarray
+    covariance: np.ndarray
+    log_likelihood: float
+    converged: bool
+    unbounded: list[str]
+
+
+def maximise(problem: Problem, rows: Rows, menus: Menus, precision: np.ndarray | None = None) -> Maximum:
+    """Maximise the log-likelihood with every term fixed, less a normal prior's penalty if `precision` is given."""
+    rows, names = rows._replace(column=np.full(len(rows.column), -1)), [term.name for term in problem.terms]
+    estimates = np.zeros(len(names))
+    ridge = np.zeros(len(names)) if precision is None else precision
+
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        values, slope = log_likelihood(rows, menus, without_effects(point))
+        return values.sum() - ridge @ point**2 / 2, slope.fixed - ridge * point
+
+    flat = information(rows, menus, without_effects(estimates))
+    scale = np.sqrt(np.diag(flat))
+    _refuse_collinear(flat, rows.design, names)
+    (value, slope), curvature, converged = objective(estimates), flat, False
+    for _ in range(_MAX_STEPS):
+        scaled = (curvature + np.diag(ridge)) / np.outer(scale, scale)
+        step = np.linalg.lstsq(scaled, slope / scale, rcond=1e-15)[0] / scale
+        promised = slope @ step
+        if converged := promised < 1e-12:
+            break
+        # Far from the maximum, a full step can land where the likelihood is too flat to find the way back.
+        length = min(1.0, 3 / np.sqrt(step @ flat @ step / rows.total.sum())) if promised > 1 else 1.0
+        while (
+            not (trial := objective(estimates + length * step))[0] >= value - 1e-12 * abs(value)
+            and length > 1e-9
+        ):
+            length /= 2
+        estimates, (value, slope) = estimates + length * step, trial
+        curvature = information(rows, menus, without_effects(estimates))
+    scaled = (curvature + np.diag(ridge)) / np.outer(scale, scale)
+    strengths, directions = np.linalg.eigh(scaled)
+    weak = (
+        np.einsum("ij,ik,kj->j", directions, flat / np.outer(scale, scale), directions) * _RUNAWAY > strengths
+    )
+    unbounded = [
+        name for name, loads in zip(names, directions[:, weak], strict=True) if (np.abs(loads) > 0.1).any()
+    ]
+    covariance = (directions / np.maximum(strengths, 1e-300)) @ directions.T / np.outer(scale, scale)
+    return Maximum(estimates, covariance, float(value), bool(converged and not unbounded), unbounded)
+
+
+def _refuse_collinear(flat: np.ndarray, design: np.ndarray, names: list[str]) -> None:
+    scale = np.sqrt(np.diag(flat))
+    idle = [
+        name
+        for name, spread, size in zip(names, scale, np.abs(design).max(axis=1), strict=True)
+        if spread <= 1e-12 * size
+    ]
+    if idle:
+        raise InputError(
+            f"The data cannot estimate {', '.join(idle)}: it never differs between areas. Remove it."
+        )
+    strengths, directions = np.linalg.eigh(flat / np.outer(scale, scale))
+    if strengths[0] < _COLLINEAR:
+        tangled = [name for name, load in zip(names, directions[:, 0], strict=True) if abs(load) > 1e-3]
+        raise InputError(f"These terms are collinear in the data: {', '.join(tangled)}. Remove one of them.")

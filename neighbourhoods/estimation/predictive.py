@@ -1,0 +1,171 @@
+"""Posterior predictive panels for the fitted households, and checks of the data against them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods import threads
+from neighbourhoods.choice.keyed import Streams, keys_of, subkeys
+from neighbourhoods.choice.sequences import area_effects, simulate_choices
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.problem import Problem
+from neighbourhoods.estimation.records import wave_numbers
+from neighbourhoods.geography.areas import kilometres
+from neighbourhoods.progress import Progress
+
+if TYPE_CHECKING:
+    from neighbourhoods.estimation.fit import Fit
+
+Summary = TypeVar("Summary")
+
+FLAG_BELOW = 0.01  # A two-sided predictive p-value under this is flagged.
+BIG_CHANGE = 0.5
+TITLES = {
+    "never_moved": "Share of households that never moved",
+    "moves_to_less_deprived": f"Share of moves to an area over {BIG_CHANGE} SD less deprived",
+    "moves_to_more_deprived": f"Share of moves to an area over {BIG_CHANGE} SD more deprived",
+    "median_distance": "Median distance moved (km)",
+    "far_distance": "90th percentile of distance moved (km)",
+    "moves_per_household": "Moves per household",
+    "moves_spread": "SD of moves per household",
+    "frequent_movers": "Share of households that moved three times or more",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checks:
+    """Summaries of the data (`observed`), and of each predictive panel (`replicated`, one row each)."""
+
+    observed: pd.Series
+    replicated: pd.DataFrame
+
+    def __repr__(self) -> str:
+        table = self.table()
+        flagged = ", ".join(table.index[table["flagged"]])
+        verdict = f"The model does not reproduce: {flagged}." if flagged else "No statistic is flagged."
+        return f"{table.to_string(float_format='{:.3f}'.format)}\n{verdict}"
+
+    @property
+    def passed(self) -> bool:
+        return not self.table()["flagged"].any()
+
+    def table(self) -> pd.DataFrame:
+        """Each statistic with its predictive mean and 95% interval.
+
+        `p_value` is the share of replicates above the observed value, counting ties as half. A statistic is
+        `flagged` if that is within half of `FLAG_BELOW` of 0 or 1.
+        """
+        replicated = self.replicated
+        above = (
+            (replicated > self.observed).sum() + (replicated == self.observed).sum() / 2
+        ) / replicated.count()
+        return pd.DataFrame(
+            {
+                "observed": self.observed,
+                "mean": replicated.mean(),
+                "lower": replicated.quantile(0.025),
+                "upper": replicated.quantile(0.975),
+                "p_value": above,
+                "flagged": 2 * np.minimum(above, 1 - above) < FLAG_BELOW,
+            }
+        ).rename_axis("statistic")
+
+
+def panels(fit: Fit, replicates: int, new_households: bool, seed: int) -> pd.DataFrame:
+    problem = _panel_problem(fit, replicates)
+    choices, starts = problem.records.choices, ~problem.occasions.follows
+    rows = pd.DataFrame(
+        {
+            "household": np.append(choices["household"][starts], choices["household"]),
+            "wave": np.append(choices["earlier_wave"][starts], choices["wave"]),
+        }
+    ).sort_values(["household", "wave"])
+    order, codes = rows.index.to_numpy(), problem.geography.areas["area"].to_numpy()
+    data = problem.data.drop(columns=["area", "simulated"], errors="ignore")
+    data = data.assign(wave=wave_numbers(data, problem.source)).drop_duplicates(["household", "wave"])
+    rows = rows.merge(data, how="left", on=["household", "wave"])
+    if (rows["wave"] % 1 == 0).all():
+        rows["wave"] = rows["wave"].astype(int)
+    areas = _replicate(
+        fit, replicates, new_households, seed, lambda origin, chosen: np.append(origin[starts], chosen)[order]
+    )
+    table = rows.iloc[np.tile(np.arange(len(rows)), replicates)].reset_index(drop=True)
+    table.insert(0, "replicate", np.repeat(np.arange(replicates), len(rows)))
+    table.insert(3, "area", codes[np.concatenate(areas)])
+    return table.assign(simulated=True)
+
+
+def checks(fit: Fit, replicates: int, new_households: bool, seed: int) -> Checks:
+    if replicates < 100:
+        raise InputError(f"A check needs at least 100 replicates to judge its p-values, not {replicates}.")
+    problem = _panel_problem(fit, replicates)
+    summarise = _summariser(problem)
+    observed = pd.Series(summarise(problem.occasions.origin, problem.chosen))
+    return Checks(observed, pd.DataFrame(_replicate(fit, replicates, new_households, seed, summarise)))
+
+
+def _panel_problem(fit: Fit, replicates: int) -> Problem:
+    if replicates < 1:
+        raise InputError(f"The number of replicates is at least 1, not {replicates}.")
+    if "households" not in fit.record["used"] or fit.record["settings"]["weights"]:
+        raise InputError("This needs a fit to a panel without weights, since it follows single households.")
+    return fit._problem
+
+
+def _replicate(
+    fit: Fit,
+    replicates: int,
+    new_households: bool,
+    seed: int,
+    summarise: Callable[[np.ndarray, np.ndarray], Summary],
+) -> list[Summary]:
+    problem, behaviour = fit._problem, fit.behaviour
+    occasions, keys = problem.occasions, keys_of(problem.households)
+    turn = np.arange(len(occasions)) - np.searchsorted(occasions.household, occasions.household)
+    occasion_keys = subkeys(keys[occasions.household], turn)
+
+    def run(number: int) -> Summary:
+        streams = Streams(seed, number)
+        row = behaviour._row_for(streams)
+        draw, luck = behaviour._draw(row), streams.uniform("predictive choice", occasion_keys)
+        tastes = draw.household_effects(streams, keys) if new_households else fit._household_effects(row)
+        bar.advance()
+        effects = area_effects(problem.sets, draw, streams)
+        return summarise(*simulate_choices(problem.sets, draw, occasions, tastes, luck, effects))
+
+    with Progress("Simulating panels", replicates) as bar:
+        return list(threads.each(run, range(replicates)))
+
+
+def _summariser(problem: Problem) -> Callable[[np.ndarray, np.ndarray], dict[str, float]]:
+    """The statistics that the geography allows, as a function of every occasion's origin and choice."""
+    household, period = problem.occasions.household, problem.occasions.period
+    periods = problem.sets.periods
+    deprivation = (
+        np.array([areas["deprivation"] for areas in periods]) if "deprivation" in periods[0] else None
+    )
+    x, y = periods[0].get("x"), periods[0].get("y")
+
+    def summarise(origin: np.ndarray, chosen: np.ndarray) -> dict[str, float]:
+        moved = origin != chosen
+        moves, start, end = np.bincount(household, moved), origin[moved], chosen[moved]
+        found = {"never_moved": (moves == 0).mean()}
+        if deprivation is not None and moved.any():
+            change = deprivation[period[moved], end] - deprivation[period[moved], start]
+            found["moves_to_less_deprived"] = (change < -BIG_CHANGE).mean()
+            found["moves_to_more_deprived"] = (change > BIG_CHANGE).mean()
+        if x is not None and y is not None and moved.any():
+            lengths = kilometres(x[start], y[start], x[end], y[end])
+            found["median_distance"], found["far_distance"] = np.nanquantile(lengths, [0.5, 0.9])
+        return found | {
+            "moves_per_household": moves.mean(),
+            "moves_spread": moves.std(),
+            "frequent_movers": (moves >= 3).mean(),
+        }
+
+    return summarise

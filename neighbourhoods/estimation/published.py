@@ -1,0 +1,312 @@
+"""The six-step sampler of the supplement to Steele and others (2016), for replication.
+
+Each household effect, fixed coefficient and district effect takes a random-walk Metropolis step of its own.
+The means, the covariance and the districts' variance are drawn from their conditionals. Terms that touch only
+the utility of staying reuse the stored sums over destinations.
+"""
+
+import numpy as np
+from numba import njit
+from scipy import stats
+
+from neighbourhoods import threads
+from neighbourhoods.choice.choice_sets import Menus
+from neighbourhoods.choice.exponential import FAST
+from neighbourhoods.choice.logit import weigh
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.hmc import starting_means
+from neighbourhoods.estimation.likelihood import Coefficients, fold, information, without_effects
+from neighbourhoods.estimation.posterior import (
+    INVERSE_GAMMA,
+    Sample,
+    build_model,
+    household_coefficients,
+    population,
+    typical_sizes,
+)
+from neighbourhoods.estimation.problem import Problem
+from neighbourhoods.estimation.rows import Rows
+from neighbourhoods.progress import Progress
+
+WARMUP = 2000
+_TARGET_ACCEPTANCE = 0.5
+
+
+class Published:
+    """`state` holds each chain's values and the logs of its proposal widths, which adapt during warm-up."""
+
+    def __init__(self, problem: Problem, rows: Rows, menus: Menus) -> None:
+        self.problem, self.rows, self.menus = problem, rows, menus
+        settings, count = problem.settings, len(problem.random)
+        if count and len(problem.households) <= 2 * count + 1:
+            raise InputError("The published priors need more households than this. Use the default sampler.")
+        self.warmup = settings.warmup or WARMUP
+        self.windows = [*range(50, self.warmup, 50), self.warmup]
+        self.state: dict[str, np.ndarray] = {}
+        self.chosen = menus.values[menus.starts[rows.move_row] + rows.move_place[:, None]].T * rows.move_count
+        self.directions = self._directions()
+        self.tally = _DistrictTally(rows, menus, len(problem.districts)) if settings.area_effects else None
+
+    def start(self) -> None:
+        problem, chains = self.problem, self.problem.settings.chains
+        rng, size = np.random.default_rng(problem.settings.seed), typical_sizes(self.rows, self.menus)
+        model = build_model(problem, self.rows, self.menus)
+        spread = np.where(problem.signs != 0, 0.3, 0.7 / size[problem.random])
+        effects = spread[:, None] * rng.standard_normal((chains, len(spread), model.households))
+        means = starting_means(problem, self.rows, self.menus, model, size)
+        self.state = {
+            "means": means + rng.uniform(-0.1, 0.1, (chains, len(size))) / size,
+            "effects": effects,
+            "covariance": np.array([np.diag(spread**2)] * chains),
+            "districts": 0.5 * rng.standard_normal((chains, model.districts)),
+            "area": np.tile([0.5, 1.0], (chains, 1)),
+            "effect widths": np.log(spread)[:, None] + np.zeros(effects.shape),
+            "mean widths": np.zeros((chains, len(self.directions))),
+            "district widths": np.zeros((chains, model.districts)),
+            "lambda width": np.full((chains, 1), -3.0),
+        }
+
+    def warm(self, start: int, stop: int, bar: Progress) -> None:
+        def run(chain: int) -> None:
+            for iteration in range(start, stop):
+                _Sweep(self, chain, iteration, adaptation=(1 + iteration / 10) ** -0.6).run()
+                bar.advance()
+
+        list(threads.each(run, range(self.problem.settings.chains)))
+
+    def sample(self, chain: int, iteration: int) -> Sample:
+        return _Sweep(self, chain, iteration, adaptation=0.0).run()
+
+    def _directions(self) -> np.ndarray:
+        """The directions in which the fixed coefficients step: one term each, or orthogonalised.
+
+        Staying and moving terms are orthogonalised apart, since they never share a record.
+        """
+        problem, rows, settings = self.problem, self.rows, self.problem.settings
+        terms = len(rows.feature)
+        pooled = rows._replace(column=np.full(terms, -1))
+        gram = information(pooled, self.menus, without_effects(np.zeros(terms)))
+        free = ~np.isin(np.arange(terms), problem.random) | (not settings.centring)
+        directions = np.zeros((terms, terms))
+        for block in (np.ix_(part, part) for part in (free & (rows.feature == 0), free & (rows.feature > 0))):
+            inner = gram[block] if settings.orthogonal else np.diag(np.diag(gram[block]))
+            directions[block] = np.linalg.inv(np.linalg.cholesky(inner + 1e-9 * np.diag(np.diag(inner))))
+        return directions[free]
+
+
+class _Sweep:
+    """One iteration of one chain. It keeps each row's log sum over destinations up to date."""
+
+    def __init__(self, sampler: Published, chain: int, iteration: int, adaptation: float) -> None:
+        self.sampler, self.problem, self.rows = sampler, sampler.problem, sampler.rows
+        self.state = {name: values[chain] for name, values in sampler.state.items()}
+        self.rng = np.random.default_rng([self.problem.settings.seed, chain, iteration])
+        self.adaptation, self.accepted = adaptation, [np.zeros(0)]
+
+    def run(self) -> Sample:
+        state, settings = self.state, self.problem.settings
+        self.values, self.sums = self._evaluate(None)
+        if len(self.problem.random):
+            self._household_effects()
+            if settings.centring:
+                self._means()
+            self._covariance()
+        for direction, width in zip(self.sampler.directions, state["mean widths"][:, None], strict=True):
+            self._walk(state["means"], direction, width, bool(self.rows.feature[direction != 0].any()))
+        if settings.free_lambda:
+            self._walk(state["area"], np.array([0.0, 1.0]), state["lambda width"], False)
+        if self.sampler.tally:
+            self._districts(self.sampler.tally)
+        values = population(self.problem, state["means"], state["covariance"], *state["area"])
+        acceptance = np.concatenate(self.accepted).mean()
+        return Sample(
+            values, state["effects"].copy(), state["districts"].copy(), self.values.sum(), acceptance, False
+        )
+
+    def _folded(self) -> tuple[np.ndarray, np.ndarray]:
+        state, problem = self.state, self.problem
+        own = household_coefficients(problem.signs, state["means"][problem.random, None] + state["effects"])
+        return fold(
+            self.rows,
+            self.sampler.menus,
+            Coefficients(state["means"], own, state["districts"], state["area"][1:]),
+        )
+
+    def _evaluate(self, sums: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's log-likelihood and log sum. Given the sums, no pass over the menus is needed."""
+        rows, menus, (folded, effects) = self.rows, self.sampler.menus, self._folded()
+        sums = _log_sums(menus, folded, effects) if sums is None else sums
+        moves = (folded[1:, rows.move_row] * self.sampler.chosen).sum(axis=0)
+        moves += rows.move_count * effects[menus.first[rows.move_row] + rows.move_place]
+        values = rows.stays * folded[0] - rows.total * np.logaddexp(folded[0], sums)
+        return values + np.bincount(rows.move_row, moves, len(values)), sums
+
+    def _decide(self, gain: np.ndarray, width: np.ndarray) -> np.ndarray:
+        accepted = np.log(self.rng.random(width.shape)) < gain
+        self._adapt(accepted, width)
+        return accepted
+
+    def _adapt(self, accepted: np.ndarray, width: np.ndarray) -> None:
+        width += self.adaptation * (accepted - _TARGET_ACCEPTANCE)
+        self.accepted.append(accepted)
+
+    def _household_effects(self) -> None:
+        effects, household = self.state["effects"], self.rows.household
+        precision = np.linalg.inv(self.state["covariance"])
+        for k, (term, width) in enumerate(zip(self.problem.random, self.state["effect widths"], strict=True)):
+            before, step = effects[k].copy(), np.exp(width) * self.rng.standard_normal(len(width))
+            gain = -step * (precision[k] @ effects + precision[k, k] * step / 2)
+            effects[k] += step
+            values, sums = self._evaluate(None if self.rows.feature[term] else self.sums)
+            accepted = self._decide(gain + np.bincount(household, values - self.values), width)
+            effects[k] = np.where(accepted, effects[k], before)
+            self.values = np.where(accepted[household], values, self.values)
+            self.sums = np.where(accepted[household], sums, self.sums)
+
+    def _means(self) -> None:
+        effects = self.state["effects"]
+        root = np.linalg.cholesky(self.state["covariance"] / effects.shape[1])
+        shift = effects.mean(axis=1) + root @ self.rng.standard_normal(len(effects))
+        self.state["means"][self.problem.random] += shift
+        effects -= shift[:, None]
+
+    def _covariance(self) -> None:
+        """Under a uniform prior the covariance is inverse Wishart, with the sum of squares as its scale."""
+        effects = self.state["effects"]
+        (count, households), squares = effects.shape, effects @ effects.T
+        if self.problem.settings.correlated:
+            drawn = stats.invwishart.rvs(households - count - 1, squares, random_state=self.rng)
+        else:
+            drawn = np.diag(np.diag(squares) / self.rng.chisquare(households - 2, count))
+        self.state["covariance"][:] = drawn
+
+    def _walk(self, vector: np.ndarray, direction: np.ndarray, width: np.ndarray, moves_sums: bool) -> None:
+        before = vector.copy()
+        vector += np.exp(width) * self.rng.standard_normal() * direction
+        values, sums = self._evaluate(None if moves_sums else self.sums)
+        if self._decide((values - self.values).sum(), width)[0]:
+            self.values, self.sums = values, sums
+        else:
+            vector[:] = before
+
+    def _districts(self, tally: "_DistrictTally") -> None:
+        districts, width, area = self.state["districts"], self.state["district widths"], self.state["area"]
+        steps, luck = (
+            np.exp(width) * self.rng.standard_normal(len(width)),
+            np.log(self.rng.random(len(width))),
+        )
+        before = districts.copy()
+        tally.sweep(*self._folded(), districts, steps, luck, *area)
+        self._adapt(districts != before, width)
+        self.values, self.sums = self._evaluate(None)
+        area[0] = np.sqrt(
+            (INVERSE_GAMMA + districts @ districts / 2) / self.rng.gamma(INVERSE_GAMMA + len(districts) / 2)
+        )
+
+
+class _DistrictTally:
+    """For each district, the rows whose menus hold it, so that its step touches only those."""
+
+    def __init__(self, rows: Rows, menus: Menus, districts: int) -> None:
+        self._rows, self._menus = rows, menus
+        self._cell_in_menu, found = np.zeros(len(rows.district), dtype=np.int64), {}
+        for first, size in set(zip(menus.first, menus.size, strict=True)):
+            found[first], self._cell_in_menu[first : first + size] = np.unique(
+                rows.district[first : first + size], return_inverse=True
+            )
+        counts = np.array([len(found[first]) for first in menus.first])
+        self._first_cell, district = (
+            np.cumsum(counts) - counts,
+            np.concatenate([found[first] for first in menus.first]),
+        )
+        order = np.argsort(district, kind="stable")
+        self._slot, self._row = np.argsort(order), np.repeat(np.arange(len(counts)), counts)[order]
+        self._edges = np.searchsorted(district[order], np.arange(districts + 1))
+        self._home = rows.district[menus.first + menus.own]
+        self._stays = np.bincount(self._home, rows.stays, districts)
+        self._arrivals = np.bincount(
+            rows.district[menus.first[rows.move_row] + rows.move_place], rows.move_count, districts
+        )
+
+    def sweep(
+        self,
+        folded: np.ndarray,
+        effects: np.ndarray,
+        districts: np.ndarray,
+        steps: np.ndarray,
+        luck: np.ndarray,
+        sigma: float,
+        scale: float,
+    ) -> None:
+        mass, staying, totals = _masses(
+            self._menus, folded, effects, self._first_cell, self._cell_in_menu, self._slot
+        )
+        prior = steps * (self._arrivals + scale * self._stays - (districts + steps / 2) / sigma**2)
+        districts += steps * _accept_in_turn(
+            self._edges,
+            self._row,
+            self._home,
+            self._rows.total,
+            mass,
+            staying,
+            totals,
+            steps,
+            luck - prior,
+            scale,
+        )
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def _log_sums(menus: Menus, folded: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    result, weights, sums = np.empty(len(menus.size)), np.empty(menus.size.max()), np.empty(len(folded))
+    for n in range(len(result)):
+        shift = weigh(menus, n, folded, effects, weights, sums)
+        result[n] = shift + np.log(sums[0])
+    return result
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def _masses(
+    menus: Menus,
+    folded: np.ndarray,
+    effects: np.ndarray,
+    first_cell: np.ndarray,
+    cell: np.ndarray,
+    slot: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weight of each district in each row, the weight of staying, and the total weight."""
+    mass, staying, totals = np.zeros(len(slot)), np.empty(len(menus.size)), np.empty(len(menus.size))
+    weights, sums = np.empty(menus.size.max()), np.empty(len(folded))
+    for n in range(len(totals)):
+        staying[n] = np.exp(folded[0, n] - weigh(menus, n, folded, effects, weights, sums))
+        totals[n] = staying[n] + sums[0]
+        for i in range(menus.size[n]):
+            mass[slot[first_cell[n] + cell[menus.first[n] + i]]] += weights[i]
+    return mass, staying, totals
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _accept_in_turn(
+    edges: np.ndarray,
+    row: np.ndarray,
+    home: np.ndarray,
+    choices: np.ndarray,
+    mass: np.ndarray,
+    staying: np.ndarray,
+    totals: np.ndarray,
+    steps: np.ndarray,
+    thresholds: np.ndarray,
+    scale: float,
+) -> np.ndarray:
+    """Whether each district's step is accepted, given what became of those before it."""
+    accepted, added = np.zeros(len(steps), np.bool_), np.empty(len(totals))
+    for district in range(len(steps)):
+        growth, growth_at_home, gain = np.expm1(steps[district]), np.expm1(scale * steps[district]), 0.0
+        for slot in range(edges[district], edges[district + 1]):
+            n = row[slot]
+            added[n] = mass[slot] * growth + (home[n] == district) * staying[n] * growth_at_home
+            gain -= choices[n] * np.log1p(added[n] / totals[n])
+        accepted[district] = gain > thresholds[district]
+        for slot in range(edges[district], edges[district + 1] if accepted[district] else 0):
+            totals[row[slot]] += added[row[slot]]
+    return accepted

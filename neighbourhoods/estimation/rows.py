@@ -1,0 +1,135 @@
+"""The choices as the likelihood reads them: one row for each distinct household, origin and covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numba import njit
+
+from neighbourhoods.choice.choice_sets import Menus
+from neighbourhoods.errors import InputError, notice
+from neighbourhoods.estimation.problem import Problem
+
+
+class Rows(NamedTuple):
+    """Choices that are alike in everything but their outcome share a row. Rows are in order of origin.
+
+    The likelihood is exact as long as the rows of a group differ only in their utility of staying.
+    """
+
+    design: np.ndarray  # [term, row]
+    feature: np.ndarray  # [term]
+    column: np.ndarray  # [term] its place among the random terms, or -1
+    household: np.ndarray  # [row]
+    groups: np.ndarray  # rows groups[g] to groups[g + 1] share one pass over their menu
+    stays: np.ndarray  # [row] how many stayed
+    total: np.ndarray  # [row] how many chose
+    move_row: np.ndarray  # [move]
+    move_place: np.ndarray  # [move] the place in the menu that was chosen
+    move_count: np.ndarray  # [move]
+    district: np.ndarray  # [menu entry]
+    offset: np.ndarray  # [menu entry] the correction for sampling
+
+
+def build_rows(problem: Problem, sampled: bool = True) -> tuple[Rows, Menus]:
+    """The rows and their menus, which are whole markets unless the model samples them and `sampled` is set."""
+    occasions, sets, settings = problem.occasions, problem.sets, problem.settings
+    design = sets.design(occasions.origin, occasions.period, occasions.columns)
+    target = settings.sampled_rows if sampled else None
+    keys = pd.DataFrame(design, columns=range(design.shape[1]))
+    keys = keys.assign(origin=occasions.origin, period=occasions.period, household=occasions.household)
+    keys["apart"] = np.arange(len(keys)) if target else 0
+    # Pull terms with few values come first, so that rows which differ only a little end up side by side.
+    pull_first = np.lexsort((keys[range(design.shape[1])].nunique(), problem.utility.feature == 0))
+    row = keys.groupby(["origin", "period", "household", "apart", *pull_first]).ngroup().to_numpy()
+    first = np.unique(row, return_index=True)[1]
+    design, menus = design[first], sets.menus(occasions.origin[first], occasions.period[first])
+    place = problem.chosen - menus.first[row]
+    district, offset = problem.district, np.zeros(len(problem.district))
+    if target:
+        menus, entries, offset, chosen_place = _sample(problem, menus, place[first], target)
+        district, place = district[entries], chosen_place[row]
+    moved = np.flatnonzero(problem.chosen != occasions.origin)
+    moved = moved[np.argsort(row[moved], kind="stable")]
+    total = np.bincount(row, problem.weight)
+    column = np.full(len(problem.terms), -1)
+    column[problem.random] = np.arange(len(problem.random))
+    rows = Rows(
+        design=np.ascontiguousarray(design.T),
+        feature=problem.utility.feature,
+        column=column,
+        household=occasions.household[first],
+        groups=np.arange(len(first) + 1),
+        stays=np.bincount(row, problem.weight * (problem.chosen == occasions.origin)),
+        total=total,
+        move_row=row[moved],
+        move_place=place[moved],
+        move_count=problem.weight[moved],
+        district=district.astype(np.int64),
+        offset=offset,
+    )
+    return regrouped(rows, menus, np.full(len(column), np.inf)), menus
+
+
+def regrouped(rows: Rows, menus: Menus, sensitivity: np.ndarray) -> Rows:
+    """Group neighbouring rows of one household and menu whose pull terms differ little.
+
+    A difference of 1 / sensitivity[term] from the group's first row is the most allowed, and an infinite
+    sensitivity allows none.
+    """
+    pull = rows.feature > 0
+    same = (np.diff(rows.household) == 0) & (np.diff(menus.first + menus.own) == 0)
+    same &= (np.diff(menus.starts, axis=0) == 0).all(axis=1)
+    starts = _group_starts(
+        same, np.ascontiguousarray(rows.design[pull].T), 1 / np.maximum(sensitivity[pull], 1e-300)
+    )
+    return rows._replace(groups=np.append(np.flatnonzero(starts), len(starts)))
+
+
+@njit(cache=True)
+def _group_starts(same: np.ndarray, design: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    starts, lead = np.ones(len(design), np.bool_), 0
+    for n in range(1, len(design)):
+        starts[n] = not same[n - 1]
+        for term in range(len(allowed)):
+            starts[n] |= abs(design[n, term] - design[lead, term]) > allowed[term]
+        lead = n if starts[n] else lead
+    return starts
+
+
+def single_precision(menus: Menus) -> Menus:
+    return menus._replace(values=menus.values.astype(np.float32))
+
+
+def _sample(
+    problem: Problem, menus: Menus, chosen: np.ndarray, target: int
+) -> tuple[Menus, np.ndarray, np.ndarray, np.ndarray]:
+    """Keep the origin, the chosen area, and each other area with probability q = c / sqrt(areas in the market).
+
+    c makes about `target` rows in all. McFadden's correction, -log q, goes to every area but the origin. The
+    papers print an offset that spares the chosen area too, which biases the estimates.
+    """
+    settings = problem.settings
+    if (problem.weight != 1).any():
+        raise InputError("Choice sets cannot be sampled for flows or weighted choices. Remove sampled_rows.")
+    if settings.random or settings.area_effects:
+        notice(
+            "Sampled choice sets are consistent only without random effects. These estimates may be biased."
+        )
+    if settings.correction == "printed":
+        notice("The printed offset biases the estimates. It is offered for replication only.")
+    rng = np.random.default_rng([settings.seed, len(chosen)])
+    chance = np.minimum(1, target / np.sqrt(menus.size).sum() / np.sqrt(menus.size))
+    kept = [
+        np.union1d(np.flatnonzero(rng.random(size) < q), [own, pick])
+        for size, q, own, pick in zip(menus.size, chance, menus.own, chosen, strict=True)
+    ]
+    size = np.array([len(places) for places in kept])
+    row, place, first = np.repeat(np.arange(len(kept)), size), np.concatenate(kept), np.cumsum(size) - size
+    values = menus.values[menus.starts[row] + place[:, None]].T.ravel()
+    starts = first[:, None] + len(place) * np.arange(menus.starts.shape[1])
+    is_own, is_chosen = place == menus.own[row], place == chosen[row]
+    spared = is_own | (is_chosen & (settings.correction == "printed"))
+    sampled = Menus(values, starts, first, size, np.flatnonzero(is_own) - first)
+    offset = np.where(spared, 0, -np.log(chance[row]))
+    return sampled, menus.first[row] + place, offset, np.flatnonzero(is_chosen) - first

@@ -1,0 +1,191 @@
+"""Coordinates in which each random effect is nearly independent of the covariance that it is drawn from.
+
+A household that moves often is best described by its effects u, and one that never moves by L^-1 u. Either
+choice, made for all, leaves the covariance tied to thousands of effects. So each unit (a household or a
+district) gets a site: a fixed Gaussian stand-in, exp(h'u - u'Hu / 2), for its likelihood. Its effects are
+
+    u = C (C'h + ε),   where CC' = (H + W)^-1 and W is the inverse of the covariance LL'.
+
+If the site were the likelihood, ε would be standard normal whatever L. It is a change of variables with its
+Jacobian, so a poor site costs speed and never accuracy.
+
+C is triangular in the eigenvectors of H, so that the best-known direction, where the likelihood is least
+Gaussian, always rests on the same entry of ε. Arrays have the unit last, and loops vectorise over it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from neighbourhoods.choice.exponential import FAST
+
+
+class Sites(NamedTuple):
+    basis: np.ndarray  # [effect, direction, unit] H is diagonal in these directions, the best known last
+    strength: np.ndarray  # [direction, unit] that diagonal
+    pull: np.ndarray  # [effect, unit] h
+
+
+class Placed(NamedTuple):
+    """Effects, and what their gradient needs."""
+
+    effects: np.ndarray  # [effect, unit] u
+    log_prior: float  # of ε: the normal density of u, with the Jacobian
+    factor: np.ndarray  # [effect, direction, unit] C
+    centre: np.ndarray  # [direction, unit] C'h
+    inverse_root: np.ndarray  # L^-1
+
+
+def fit_sites(curvature: np.ndarray, slope: np.ndarray, effects: np.ndarray, root: np.ndarray) -> Sites:
+    """Sites from each unit's mean curvature [unit, effect, effect], slope and effects [unit, effect]."""
+    strength, directions = np.linalg.eigh(root.T @ curvature @ root)
+    pull = slope + np.einsum("iab,ib->ia", curvature, effects)
+    arrays = (root @ directions).transpose(1, 2, 0), np.maximum(strength, 0).T, pull.T
+    return Sites(*map(np.ascontiguousarray, arrays))
+
+
+def blank_sites(count: int, units: int) -> Sites:
+    """Sites that know nothing, under which the coordinates are non-centred."""
+    return fit_sites(np.zeros((units, count, count)), *np.zeros((2, units, count)), np.eye(count))
+
+
+def standardised(sites: Sites, root: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """The ε that `place` turns into these effects."""
+    placed = place(sites, root, np.zeros(effects.shape))
+    return np.linalg.solve(placed.factor.transpose(2, 0, 1), effects.T[:, :, None])[:, :, 0].T - placed.centre
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def place(sites: Sites, root: np.ndarray, standard: np.ndarray) -> Placed:
+    """The effects for ε = `standard[direction, unit]`."""
+    count, units = standard.shape
+    inverse = _lower_inverse(root)
+    whitened = np.zeros((count, count, units))
+    for a in range(count):
+        for k in range(a + 1):
+            for b in range(count):
+                _add_scaled(whitened[a, b], inverse[a, k], sites.basis[k, b])
+
+    # Factor the precision in each unit's basis as RR', and solve C R' = basis, one column at a time.
+    lower, factor = np.zeros((count, count, units)), sites.basis.copy()
+    shrinkage = np.ones(units)
+    for b in range(count):
+        _add_scaled(lower[b, b], 1.0, sites.strength[b])
+        for a in range(b, count):
+            for k in range(count):
+                _add_product(lower[a, b], 1.0, whitened[k, a], whitened[k, b])
+            for k in range(b):
+                _add_product(lower[a, b], -1.0, lower[a, k], lower[b, k])
+        pivot = lower[b, b]
+        for unit in range(units):
+            pivot[unit] = 1 / np.sqrt(pivot[unit])
+            shrinkage[unit] *= pivot[unit] * inverse[b, b]
+        for a in range(count):
+            for k in range(b):
+                _add_product(factor[a, b], -1.0, factor[a, k], lower[b, k])
+            _multiply(factor[a, b], pivot)
+            if a > b:
+                _multiply(lower[a, b], pivot)
+
+    centre, effects, unit_normal = (
+        np.zeros((count, units)),
+        np.zeros((count, units)),
+        np.zeros((count, units)),
+    )
+    for b in range(count):
+        for a in range(count):
+            _add_product(centre[b], 1.0, factor[a, b], sites.pull[a])
+        for a in range(count):
+            _add_product(effects[a], 1.0, factor[a, b], centre[b])
+            _add_product(effects[a], 1.0, factor[a, b], standard[b])
+    log_prior = 0.0
+    for a in range(count):
+        for k in range(a + 1):
+            _add_scaled(unit_normal[a], inverse[a, k], effects[k])
+        log_prior -= _dot(unit_normal[a], unit_normal[a]) / 2
+    for unit in range(units):
+        log_prior += np.log(shrinkage[unit])
+    return Placed(effects, log_prior, factor, centre, inverse)
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+def gradients(placed: Placed, standard: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient of log-likelihood plus `log_prior` in ε and in L, given the likelihood's in u.
+
+    With X = C' dW C, y = C'h + ε and g the gradient in ε, the change for a ≥ b is
+    -X_ab (ε_a g_b + g_a (C'h)_b + g_b (C'h)_a + y_a y_b + δ_ab), halved on the diagonal.
+    """
+    count, units = standard.shape
+    inverse, centre = placed.inverse_root, placed.centre
+    whitened, unit_normal = np.zeros((count, count, units)), np.zeros((count, units))
+    for a in range(count):
+        for k in range(a + 1):
+            _add_scaled(unit_normal[a], inverse[a, k], placed.effects[k])
+            for b in range(count):
+                _add_scaled(whitened[a, b], inverse[a, k], placed.factor[k, b])
+    on_standard = np.zeros((count, units))
+    for b in range(count):
+        for a in range(count):
+            _add_product(on_standard[b], 1.0, placed.factor[a, b], slope[a])
+            _add_product(on_standard[b], -1.0, whitened[a, b], unit_normal[a])
+
+    entry, product = np.empty(units), np.zeros((count, count, units))
+    for a in range(count):
+        for b in range(a + 1):
+            for unit in range(units):
+                y_a, y_b = centre[a, unit] + standard[a, unit], centre[b, unit] + standard[b, unit]
+                entry[unit] = (
+                    y_a * (on_standard[b, unit] + y_b) + on_standard[a, unit] * centre[b, unit] + (a == b)
+                )
+            for k in range(count):
+                _add_product(product[k, b], 1.0, whitened[k, a], entry)
+                if a != b:
+                    _add_product(product[k, a], 1.0, whitened[k, b], entry)
+    on_root = np.zeros((count, count))
+    for k in range(count):
+        for b in range(k + 1):
+            total = -units * (k == b)
+            for direction in range(count):
+                total += _dot(product[k, direction], whitened[b, direction])
+            for a in range(b, k + 1):
+                on_root[a, b] += inverse[k, a] * total
+    return on_standard, on_root
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _lower_inverse(lower: np.ndarray) -> np.ndarray:
+    inverse = np.zeros(lower.shape)
+    for a in range(len(lower)):
+        for b in range(a + 1):
+            total = 1.0 * (a == b)
+            for k in range(b, a):
+                total -= lower[a, k] * inverse[k, b]
+            inverse[a, b] = total / lower[a, a]
+    return inverse
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def _add_scaled(out: np.ndarray, scale: float, values: np.ndarray) -> None:
+    for unit in range(len(out)):
+        out[unit] += scale * values[unit]
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def _add_product(out: np.ndarray, sign: float, first: np.ndarray, second: np.ndarray) -> None:
+    for unit in range(len(out)):
+        out[unit] += sign * first[unit] * second[unit]
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def _multiply(out: np.ndarray, values: np.ndarray) -> None:
+    for unit in range(len(out)):
+        out[unit] *= values[unit]
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for unit in range(len(first)):
+        total += first[unit] * second[unit]
+    return total

@@ -1,0 +1,100 @@
+"""Charts of a fit: traces, intervals and predictive checks."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.fit import Fit
+from neighbourhoods.estimation.predictive import TITLES, Checks
+from neighbourhoods.maps import style
+
+_CHAIN_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MOST_TRACES = 80
+
+
+def plot_trace(fit: Fit) -> Figure:
+    """Every chain's path for each parameter; if there are very many, for those with the fewest effective draws."""
+    if fit.posterior is None:
+        raise InputError("A fit by maximum likelihood has no chains to trace.")
+    estimates, draws = fit.estimates, fit.draws()
+    shown = estimates[estimates["ess_bulk"].rank(method="first", na_option="top") <= _MOST_TRACES]
+    figure, axes = _grid(len(shown), 3.4, 1.5)
+    for ax, (name, row) in zip(axes, shown.iterrows(), strict=True):
+        for number, chain in enumerate(draws[name].to_numpy().reshape(fit.record["sampling"]["chains"], -1)):
+            ax.plot(chain, color=_CHAIN_COLOURS[number % len(_CHAIN_COLOURS)], linewidth=0.5, alpha=0.7)
+        title = f"{style.plain(str(name))}\nR-hat {row['r_hat']:.3f}, {row['ess_bulk']:.0f} effective draws"
+        ax.set_title(title, size=8, loc="left")
+    _head(figure, fit, "Draws after warm-up, one colour to a chain")
+    return figure
+
+
+def plot_forest(fit: Fit, truth: pd.Series | None = None) -> Figure:
+    """Each estimate with its 95% interval, and the true value if that is known."""
+    estimates = fit.estimates
+    figure = Figure(figsize=(8.5, 1.1 + 0.24 * len(estimates)), layout="constrained")
+    # An inertia of 8 would squeeze every other interval, so outlying parameters get an axis of their own.
+    large = estimates["estimate"].abs() > max(2.5, 4 * estimates["estimate"].abs().median())
+    groups = [group for group in (estimates[large], estimates[~large]) if len(group)]
+    axes = figure.subplots(len(groups), squeeze=False, height_ratios=[len(group) for group in groups])[:, 0]
+    for ax, group in zip(axes, groups, strict=True):
+        rows = np.arange(len(group))
+        ax.hlines(rows, group["lower"], group["upper"], color=style.BLUE, linewidth=2)
+        ax.plot(group["estimate"], rows, "o", color=style.BLUE, markersize=5, label="Estimate")
+        if truth is not None:
+            ax.plot(
+                truth.reindex(group.index), rows, "x", color=style.ORANGE, markeredgewidth=2, label="Truth"
+            )
+        if group["lower"].min() < 0 < group["upper"].max():
+            ax.axvline(0, color=style.MUTED, linewidth=0.8, zorder=0)
+        ax.set_yticks(rows, [style.plain(name) for name in group.index])
+        ax.set_ylim(len(group) - 0.5, -0.5)
+        ax.grid(axis="y", alpha=0.25)
+        style.tidy(ax)
+    if truth is not None:
+        axes[-1].legend(loc="lower left", frameon=False, fontsize=9)
+    _head(figure, fit, "Estimates and 95% intervals")
+    return figure
+
+
+def plot_checks(checks: Checks) -> Figure:
+    """Each statistic's predictive distribution beside its observed value, as in Figure 1 of Steele and others."""
+    table = checks.table()
+    figure, axes = _grid(len(table), 3.2, 2.5)
+    for ax, (name, row) in zip(axes, table.iterrows(), strict=True):
+        values = checks.replicated[name].dropna()
+        ax.hist(values, bins=_bins(values.to_numpy()), color=style.BLUE, alpha=0.55)
+        ax.axvline(row["observed"], color=style.ORANGE, linewidth=2)
+        ax.set_title(textwrap.fill(TITLES[str(name)], 38), size=9, loc="left")
+        verdict = f"observed {row['observed']:.3g}, p = {row['p_value']:.2f}" + " (flagged)" * row["flagged"]
+        ax.set_xlabel(verdict, size=9, color=style.ORANGE if row["flagged"] else style.INK)
+        ax.locator_params(axis="x", nbins=5)
+    figure.suptitle(
+        f"{len(checks.replicated)} predictive panels (bars) and the data (line)", x=0.01, ha="left"
+    )
+    return figure
+
+
+def _bins(values: np.ndarray) -> np.ndarray | int:
+    """About 20 bins. If the values are counts over a total, each bin holds equally many possible ones."""
+    distinct = np.unique(values.round(12))
+    if len(distinct) < 2:
+        return 1
+    step = np.diff(distinct).min()
+    width = step * np.ceil(np.ptp(distinct) / step / 20)
+    return np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
+
+
+def _grid(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    columns = min(4, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(max(6, width * columns), 0.5 + height * rows), layout="constrained")
+    return figure, [style.tidy(figure.add_subplot(rows, columns, place + 1)) for place in range(count)]
+
+
+def _head(figure: Figure, fit: Fit, title: str) -> None:
+    title += " (simulated data)" * fit.record["simulated_data"] + ". NOT CONVERGED" * (not fit.converged)
+    figure.suptitle(title, x=0.01, ha="left", color=style.INK if fit.converged else style.ORANGE)
