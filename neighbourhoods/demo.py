@@ -31,9 +31,7 @@ def demo(geography: Geography, out: Path, force: bool, say: Callable[[str], None
     if geography.synthetic:
         say("The geography is synthetic: it is not a real place.")
 
-    say(
-        f"1. Simulating a panel of {HOUSEHOLDS:,} households over {WAVES} waves, from published coefficients."
-    )
+    say(f"1. Simulating a panel of {HOUSEHOLDS:,} households over {WAVES} waves, from published coefficients.")
     say("   The panel is simulated. It shows that the method works, not how real households behave.")
     panel = simulate_panel(behaviour, geography, HOUSEHOLDS, WAVES)
     write_table(panel, out / "panel.parquet")

@@ -8,6 +8,8 @@ from typing import Self
 from rich import progress as bars
 from rich.console import Console
 
+from neighbourhoods import threads
+
 SECONDS_BETWEEN_LINES = 10
 
 
@@ -43,13 +45,14 @@ class Progress:
             self._bar.stop()
 
     def advance(self, steps: int = 1) -> None:
+        threads.stop_if_abandoned()
         with self._lock:
             self._done += steps
             self._bar.update(self._task, completed=self._done)
             due = time.monotonic() - self._last_line > SECONDS_BETWEEN_LINES
             if self._shown and not self._live and due:
                 self._last_line = time.monotonic()
-                line = f"{self._title}: {self._done:,} of {self._total:,} {self._status}"
+                line = f"{self._title}: {min(1, self._done / self._total):.0%} {self._status}"
                 self._console.print(line.rstrip(), markup=False, highlight=False, soft_wrap=True)
 
     def report(self, status: str, remaining: int) -> None:

@@ -6,7 +6,7 @@ depend on the number of threads.
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import TypeVar
 
 import numba
@@ -22,9 +22,13 @@ def available() -> int:
     return getattr(_share, "threads", numba.config.NUMBA_NUM_THREADS)
 
 
-def each(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None
-) -> Iterator[Result]:
+def stop_if_abandoned() -> None:
+    """End a worker's long task early once its caller has failed or been interrupted."""
+    if getattr(_share, "abandoned", None) and _share.abandoned.is_set():
+        raise CancelledError
+
+
+def each(function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None) -> Iterator[Result]:
     """Apply `function` to the items side by side, and yield the results in order.
 
     The workers divide the caller's threads among them, so nested calls do not oversubscribe the cores.
@@ -35,11 +39,16 @@ def each(
     if workers <= 1:
         yield from map(function, items)
         return
-    share = max(1, threads // workers)
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_share, "threads", share))
+    abandoned = threading.Event()
+
+    def prepare() -> None:
+        _share.threads, _share.abandoned = max(1, threads // workers), abandoned
+
+    pool = ThreadPoolExecutor(workers, initializer=prepare)
     try:
         yield from pool.map(function, items)
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
 
 

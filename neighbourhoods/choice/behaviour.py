@@ -200,9 +200,7 @@ class Behaviour:
             with np.load(path, allow_pickle=False) as stored:
                 text, draws, effects = stored["header"].tobytes(), stored["draws"], stored["district_effects"]
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            raise InputError(
-                f"{path} is missing or damaged. Copy the fit's folder again, or refit."
-            ) from None
+            raise InputError(f"{path} is missing or damaged. Copy the fit's folder again, or refit.") from None
         header = unstamped("behaviour", text, path)
         districts = header["districts"]
         return cls(

@@ -35,9 +35,7 @@ class ChoiceSets:
     `changes` holds area columns that differ by wave, as arrays [period, area]. Without it there is one period.
     """
 
-    def __init__(
-        self, geography: Geography, utility: Utility, changes: Mapping[str, np.ndarray] | None = None
-    ) -> None:
+    def __init__(self, geography: Geography, utility: Utility, changes: Mapping[str, np.ndarray] | None = None) -> None:
         self.geography, self.utility = geography, utility
         if utility.uses_distance:
             geography._positions()
@@ -81,10 +79,7 @@ class ChoiceSets:
         """All feature values in one flat array, and `starts[period, origin, feature]` within it."""
         utility, count = self.utility, len(self.size)
         by_area = np.array([utility.area_values(areas).T for areas in self.periods])
-        copies = [
-            len(self.periods) if names_in(product) & self._changing else 1
-            for product in utility.pair_features
-        ]
+        copies = [len(self.periods) if names_in(product) & self._changing else 1 for product in utility.pair_features]
         pairs = int(self.size.sum())
         values = np.zeros(count + by_area.size + pairs * sum(copies))
         starts = np.zeros((len(self.periods), count, self.width - 1), dtype=np.int64)

@@ -16,7 +16,7 @@ from numba.extending import intrinsic, overload
 FAST = {"reassoc", "contract", "nsz", "arcp"}
 
 # For each precision: its type, the integer of its width, the polynomial's degree and the largest |n|.
-_PRECISIONS = {
+_PRECISIONS: dict[Any, tuple[Any, Any, int, int]] = {
     types.float32: (np.float32, np.int32, 5, 100),
     types.float64: (np.float64, np.int64, 12, 900),
 }

@@ -112,7 +112,7 @@ def invert(weights: np.ndarray, size: int, target: float) -> int:
         target -= weights[i]
         if target < 0:
             return i
-    return np.argmax(weights[:size])  # Reached only by rounding.
+    return int(np.argmax(weights[:size]))  # Reached only by rounding.
 
 
 @njit(cache=True, nogil=True)

@@ -179,9 +179,7 @@ def _utility(land: Landscape, group: int, origin: int, folded: np.ndarray, area:
 
 
 @njit(cache=True, inline="always")
-def _bound_blocks(
-    land: Landscape, group: int, origin: int, folded: np.ndarray, key: int, hopes: np.ndarray
-) -> None:
+def _bound_blocks(land: Landscape, group: int, origin: int, folded: np.ndarray, key: int, hopes: np.ndarray) -> None:
     """Set `hopes[b]` to a score that no area in block b reaches. An exponential exceeds its uniform."""
     by_area = land.area.shape[1]
     for block in range(len(hopes)):

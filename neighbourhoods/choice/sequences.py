@@ -43,9 +43,7 @@ def area_effects(sets: ChoiceSets, draw: Draw, streams: Streams) -> np.ndarray:
     return np.where(np.isnan(fitted), fresh, fitted)[district]
 
 
-def fold(
-    sets: ChoiceSets, draw: Draw, design: np.ndarray, tastes: np.ndarray, origin_effect: np.ndarray
-) -> np.ndarray:
+def fold(sets: ChoiceSets, draw: Draw, design: np.ndarray, tastes: np.ndarray, origin_effect: np.ndarray) -> np.ndarray:
     """Each occasion's utility of staying and its coefficient on each feature, given its household's tastes."""
     folded = np.zeros((sets.width, len(design)))
     folded[0] = draw.stay_scale * origin_effect

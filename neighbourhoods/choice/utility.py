@@ -65,9 +65,7 @@ class Utility:
 
     def origin_values(self, areas: Mapping[str, Any], products: Sequence[Product]) -> np.ndarray:
         """The value of each product of origin factors, as an array [area, product]."""
-        return self._by_area(
-            {ORIGIN + name: values for name, values in areas.items()} | dict(areas), products
-        )
+        return self._by_area({ORIGIN + name: values for name, values in areas.items()} | dict(areas), products)
 
     def area_values(self, areas: Mapping[str, Any]) -> np.ndarray:
         """The area features, as an array [area, feature]."""

@@ -32,9 +32,7 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(
-            2
-            if isinstance(error, PermissionError | NotADirectoryError | IsADirectoryError | FileExistsError)
-            else 1
+            2 if isinstance(error, PermissionError | NotADirectoryError | IsADirectoryError | FileExistsError) else 1
         )
     finally:
         log.removeHandler(notices)

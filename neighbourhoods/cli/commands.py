@@ -39,9 +39,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     pass
 
@@ -79,6 +77,7 @@ def fit(
 
     result = nh.read_model(model).fit(data, _geography(geography, market), out=out, force=force)
     save_figure(nh.plot_forest(result), out / "forest.png")
+    (out / "trace.png").unlink(missing_ok=True)
     if result.posterior is not None:
         save_figure(nh.plot_trace(result), out / "trace.png")
     typer.echo(f"{result!r}\nWrote {out}.")
@@ -94,9 +93,7 @@ def panel(
     market: Markets = None,
     seed: Seed = 1,
     replicates: Annotated[int, typer.Option(help="How many panels, each with its own parameter draw.")] = 1,
-    mean: Annotated[
-        bool, typer.Option("--mean", help="Use the parameters' means in place of a draw.")
-    ] = False,
+    mean: Annotated[bool, typer.Option("--mean", help="Use the parameters' means in place of a draw.")] = False,
     force: Force = False,
 ) -> None:
     """Simulate a panel of new households, as Parquet or CSV."""
@@ -172,9 +169,7 @@ def compare(
 def run(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The scenario file.")],
     out: Folder,
-    workers: Annotated[
-        int | None, typer.Option(help="Replicates to run at once. By default, one a core.")
-    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Replicates to run at once. By default, one a core.")] = None,
     force: Force = False,
 ) -> None:
     """Run a baseline and its policy."""

@@ -56,9 +56,7 @@ class Chains:
     def run(self, progress: bool) -> None:
         settings, sampler = self._problem.settings, self._sampler
         limit, chains = settings.draws or settings.max_draws, settings.chains
-        with Progress(
-            "Sampling", chains * (sampler.warmup + (settings.draws or _FIRST_CHECK)), progress
-        ) as bar:
+        with Progress("Sampling", chains * (sampler.warmup + (settings.draws or _FIRST_CHECK)), progress) as bar:
             if not self._resume():
                 sampler.start()
             bar.advance(chains * self.iteration)
@@ -106,11 +104,13 @@ class Chains:
             self.trace[name] = new
         self.iteration += count
 
+    def _due(self) -> bool:
+        """Whether to write a checkpoint: often, but not so often that writing them takes over 3% of the time."""
+        return time.monotonic() - self._saved_at > max(SECONDS_BETWEEN_CHECKPOINTS, 30 * self._save_cost)
+
     def _save(self) -> None:
         began = time.monotonic()
-        if self._checkpoint is None or began - self._saved_at < max(
-            SECONDS_BETWEEN_CHECKPOINTS, 30 * self._save_cost
-        ):
+        if self._checkpoint is None or not self._due():
             return
         header = {"signature": self._signature, "position": [self.iteration, self.stride, self._next_check]}
         arrays = {"header": np.frombuffer(stamped("checkpoint", header).encode(), dtype=np.uint8)}

@@ -35,9 +35,7 @@ def compare(fits: Mapping[str, Fit], *, seed: int = 1) -> pd.DataFrame:
     choices = {}
     for name, fit in fits.items():
         if "households" not in fit.record["used"] or fit.record["settings"]["weights"]:
-            raise InputError(
-                f"'{name}' is not a fit to an unweighted panel, so it has no households to predict."
-            )
+            raise InputError(f"'{name}' is not a fit to an unweighted panel, so it has no households to predict.")
         choices[name] = fit._problem.records.choices.reset_index(drop=True)
         first = next(iter(choices))
         if not choices[name].equals(choices[first]):
@@ -88,16 +86,11 @@ def household_scores(fit: Fit, seed: int) -> pd.DataFrame:
             noise = rng.standard_normal((households, count))
             fitted = centre + np.einsum("iab,ib->ia", root, noise)
             effects = np.where(rng.random((households, 1)) < _FROM_PRIOR, noise @ prior_root.T, fitted)
-            prior = (
-                -((effects @ np.linalg.inv(prior_root).T) ** 2).sum(axis=1) / 2
-                - np.log(np.diag(prior_root)).sum()
-            )
+            prior = -((effects @ np.linalg.inv(prior_root).T) ** 2).sum(axis=1) / 2 - np.log(np.diag(prior_root)).sum()
             near = -(np.einsum("iab,ib->ia", inverse, effects - centre) ** 2).sum(axis=1) / 2 - log_volume
             weight = -np.logaddexp(np.log(_FROM_PRIOR), np.log1p(-_FROM_PRIOR) + near - prior)
             whole = household_coefficients(problem.signs, draw.means[problem.random, None] + effects.T)
-            at = Coefficients(
-                draw.means.copy(), np.ascontiguousarray(whole), districts, np.array([draw.stay_scale])
-            )
+            at = Coefficients(draw.means.copy(), np.ascontiguousarray(whole), districts, np.array([draw.stay_scale]))
             terms.append(weight + np.bincount(rows.household, log_likelihood(rows, menus, at)[0]))
         bar.advance()
         halves = np.reshape(terms if count else terms * 2, (2, -1, households))

@@ -44,11 +44,7 @@ def faults(table: pd.DataFrame, diverged: np.ndarray) -> list[str]:
     if r_hat.max() > R_HAT:
         found.append(f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()} (at most {R_HAT} is wanted)")
     if size.min() < EFFECTIVE_DRAWS:
-        found.append(
-            f"{size.idxmin()} has {size.min():.0f} effective draws (at least {EFFECTIVE_DRAWS} are wanted)"
-        )
+        found.append(f"{size.idxmin()} has {size.min():.0f} effective draws (at least {EFFECTIVE_DRAWS} are wanted)")
     if diverged.mean() > DIVERGENT_SHARE:
-        found.append(
-            f"{diverged.mean():.1%} of trajectories diverged (at most {DIVERGENT_SHARE:.0%} is wanted)"
-        )
+        found.append(f"{diverged.mean():.1%} of trajectories diverged (at most {DIVERGENT_SHARE:.0%} is wanted)")
     return found

@@ -95,9 +95,7 @@ class Fit:
         if self.posterior is None:
             return self.behaviour.draws
         group = self.posterior["posterior"]
-        return pd.DataFrame(
-            {name: group[variable_name(name)].to_numpy().ravel() for name in self.estimates.index}
-        )
+        return pd.DataFrame({name: group[variable_name(name)].to_numpy().ravel() for name in self.estimates.index})
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Odds ratios and random effects, laid out as Tables 1 to 3 of Steele and others."""
@@ -111,9 +109,7 @@ class Fit:
         """
         return predictive.panels(self, replicates, new_households, seed)
 
-    def check(
-        self, replicates: int = 200, *, new_households: bool = False, seed: int = 1
-    ) -> predictive.Checks:
+    def check(self, replicates: int = 200, *, new_households: bool = False, seed: int = 1) -> predictive.Checks:
         """Compare summaries of the data with the same summaries of posterior predictive panels."""
         return predictive.checks(self, replicates, new_households, seed)
 
@@ -132,9 +128,7 @@ class Fit:
             with output.atomic(folder / "posterior.nc") as partial:
                 self.posterior.to_netcdf(partial, engine="h5netcdf")
         self.behaviour._save(folder / STORED_AS)
-        output.write_table(
-            self.estimates.assign(converged=self.converged).reset_index(), folder / "estimates.csv"
-        )
+        output.write_table(self.estimates.assign(converged=self.converged).reset_index(), folder / "estimates.csv")
         output.write_text(f"{self!r}\n\n{odds.as_text(self.tables())}\n", folder / "tables.txt")
         output.write_text(output.stamped("fit", self.record), folder / "fit.json")
         return folder
@@ -150,7 +144,7 @@ class Fit:
         """The fitted households' effects [household, random term] that go with a row of `behaviour`."""
         if not self.behaviour._random or self.posterior is None:
             return np.zeros((len(self._problem.households), 0))
-        effects = self.posterior["effects"]["household_effect"]
+        effects = self.posterior["effects"].to_dataset()["household_effect"]
         chain, draw = divmod(row, effects.sizes["draw"])
         return effects[chain, draw].sel(term=self.behaviour._random).to_numpy().T.astype(float)
 
@@ -160,17 +154,15 @@ def read_fit(folder: str | Path) -> Fit:
     folder, record = Path(folder), output.read_record(folder, "fit")
     behaviour, posterior = Behaviour._open(folder / STORED_AS), None
     try:
-        estimates = pd.read_csv(folder / "estimates.csv", index_col="parameter", float_precision="round_trip")
+        estimates = pd.read_csv(folder / "estimates.csv", index_col="parameter", dtype=str)
         names = [name for name in _INPUTS if name != "area_waves" or (folder / f"{name}.parquet").exists()]
         inputs = {name: pd.read_parquet(folder / f"{name}.parquet") for name in names}
         if record["settings"]["method"] == "mcmc":
             with xr.open_datatree(folder / "posterior.nc", engine="h5netcdf") as stored:
                 posterior = stored.load()
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"The fit in {folder} is incomplete or damaged ({error}). Copy it again, or refit."
-        ) from None
-    return Fit(estimates.drop(columns="converged"), record, behaviour, posterior, inputs)
+        raise InputError(f"The fit in {folder} is incomplete or damaged ({error}). Copy it again, or refit.") from None
+    return Fit(estimates.drop(columns="converged").map(float), record, behaviour, posterior, inputs)
 
 
 def _formats(table: pd.DataFrame) -> dict[str, Any]:

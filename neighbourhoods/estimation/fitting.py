@@ -36,12 +36,8 @@ def by_likelihood(problem: Problem) -> Fit:
     estimates = pd.DataFrame({"estimate": found.estimates, "std_error": errors} | bounds, problem.parameters)
     faults = [] if found.converged else ["the likelihood's maximum was not reached"]
     if found.unbounded:
-        faults = [
-            f"the data predict some choices perfectly, so {', '.join(found.unbounded)} runs off to infinity"
-        ]
-    record = _record(
-        problem, faults, "Simplify the model, or use method = 'mcmc' with its weak priors.", began
-    )
+        faults = [f"the data predict some choices perfectly, so {', '.join(found.unbounded)} runs off to infinity"]
+    record = _record(problem, faults, "Simplify the model, or use method = 'mcmc' with its weak priors.", began)
     record |= {"log_likelihood": found.log_likelihood, "aic": 2 * (len(errors) - found.log_likelihood)}
     rng = np.random.default_rng(problem.settings.seed)
     noise = rng.multivariate_normal(
@@ -74,9 +70,7 @@ def by_sampling(problem: Problem, checkpoint: Path | None, progress: bool) -> Fi
     mean, fixed = pooled.mean(), pooled.mean().to_numpy()[: len(problem.terms)].copy()
     effects, districts = (trace[f"{name}_sum"].sum(axis=0) / len(pooled) for name in ("effects", "districts"))
     own = household_coefficients(problem.signs, fixed[problem.random, None] + effects)
-    at_mean = log_likelihood(
-        rows, menus, Coefficients(fixed, own, districts, np.array([mean.get("lambda", 1.0)]))
-    )
+    at_mean = log_likelihood(rows, menus, Coefficients(fixed, own, districts, np.array([mean.get("lambda", 1.0)])))
     typical = trace["log_likelihood"].mean()
     remedy = f"Raise '{'draws' if settings.draws else 'max_draws'}' or 'warmup', or simplify the model."
     record = _record(problem, diagnostics.faults(checks, trace["diverged"]), remedy, began) | {
@@ -135,9 +129,7 @@ def _behaviour(
     if record["warning"]:
         notes.insert(0, record["warning"])
     covariates = {
-        name: [float(values.mean()), float(values.std(ddof=0))]
-        if pd.api.types.is_numeric_dtype(values)
-        else []
+        name: [float(values.mean()), float(values.std(ddof=0))] if pd.api.types.is_numeric_dtype(values) else []
         for name, values in problem.records.covariates.items()
     }
     signs = dict(zip(problem.random_names, problem.signs, strict=True))
@@ -166,7 +158,8 @@ def _posterior(problem: Problem, chains: Chains, draws: np.ndarray, record: dict
         "posterior": xr.Dataset(variables, index, status),
         "sample_stats": xr.Dataset({name: (dims, trace[field]) for name, field in stats.items()}, index),
     }
-    effects, labels = {}, {"draw": index["draw"][:: chains.stride]}
+    effects: dict[str, Any] = {}
+    labels = {"draw": index["draw"][:: chains.stride]}
     if len(problem.random):
         effects["household_effect"] = ((*dims, "term", "household"), trace["effects"])
         labels |= {

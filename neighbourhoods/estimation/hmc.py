@@ -76,9 +76,7 @@ class Hamiltonian:
         self.state = {"points": np.array(points), "step": np.array(0.1)}
         self._keep((blank_sites(len(model.random), model.households), blank_sites(1, model.districts)))
         rng = np.random.default_rng(self._seed)
-        self._retune(
-            [self._surveyor.survey(unpack(model, self._sites, point), rng) for point in points], None
-        )
+        self._retune([self._surveyor.survey(unpack(model, self._sites, point), rng) for point in points], None)
 
     def warm(self, start: int, stop: int, bar: Progress) -> None:
         """Run one window of the warm-up, then tune the step size and, unless it is the last, the metric."""
@@ -90,9 +88,7 @@ class Hamiltonian:
         def run(chain: int) -> tuple[float, np.ndarray, Survey | None]:
             log_step, log_steps, tops, total = np.log(self.state["step"]), [], [], None
             for iteration in range(start, stop):
-                acceptance, _ = self._transition(
-                    chain, iteration, np.exp(log_step), 24 if early else _MAX_LEAPS
-                )
+                acceptance, _ = self._transition(chain, iteration, np.exp(log_step), 24 if early else _MAX_LEAPS)
                 log_step += (acceptance - _TARGET_ACCEPTANCE) * (
                     1.0 if early else 1.2 / (4 + iteration - start) ** 0.75
                 )
@@ -120,9 +116,7 @@ class Hamiltonian:
 
     @property
     def _sites(self) -> tuple[Sites, Sites]:
-        households, districts = (
-            Sites(*(self.state[f"{name} {k}"] for name in Sites._fields)) for k in range(2)
-        )
+        households, districts = (Sites(*(self.state[f"{name} {k}"] for name in Sites._fields)) for k in range(2))
         return households, districts
 
     def _keep(self, sites: tuple[Sites, Sites]) -> None:
@@ -163,9 +157,7 @@ class Hamiltonian:
         momentum = rng.standard_normal(len(point))
         energy = momentum @ momentum / 2 - density
         metric = Metric(*(self.state[name] for name in Metric._fields))
-        end, gradient = _leapfrog(
-            model, sites, grouped, self._rough, metric, point, gradient, momentum, step, leaps
-        )
+        end, gradient = _leapfrog(model, sites, grouped, self._rough, metric, point, gradient, momentum, step, leaps)
         density, likelihood, _ = log_density(model, sites, rows, self._menus, end)
         with np.errstate(all="ignore"):
             error = momentum @ momentum / 2 - density - energy

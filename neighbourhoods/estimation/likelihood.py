@@ -43,9 +43,7 @@ def fold(rows: Rows, menus: Menus, at: Coefficients) -> tuple[np.ndarray, np.nda
             folded[0, n] += at.stay_scale[0] * at.districts[rows.district[menus.first[n] + menus.own[n]]]
     effects = np.empty(len(rows.offset), menus.values.dtype)
     for entry in range(len(effects)):
-        effects[entry] = rows.offset[entry] + (
-            at.districts[rows.district[entry]] if len(at.districts) else 0.0
-        )
+        effects[entry] = rows.offset[entry] + (at.districts[rows.district[entry]] if len(at.districts) else 0.0)
     return folded, effects
 
 
@@ -53,9 +51,7 @@ def fold(rows: Rows, menus: Menus, at: Coefficients) -> tuple[np.ndarray, np.nda
 def log_likelihood(rows: Rows, menus: Menus, at: Coefficients) -> tuple[np.ndarray, Coefficients]:
     """Each row's log-likelihood, and the gradient of their sum, in the precision of `menus.values`."""
     folded, effects = fold(rows, menus, at)
-    slope = Coefficients(
-        np.zeros(at.fixed.shape), np.zeros(at.own.shape), np.zeros(at.districts.shape), np.zeros(1)
-    )
+    slope = Coefficients(np.zeros(at.fixed.shape), np.zeros(at.own.shape), np.zeros(at.districts.shape), np.zeros(1))
     weights, demand = np.empty(menus.size.max(), effects.dtype), np.zeros(len(effects), effects.dtype)
     width, count = folded.shape
     sums, totals, result = np.empty(width), np.empty(count), np.empty(count)

@@ -47,21 +47,14 @@ def maximise(problem: Problem, rows: Rows, menus: Menus, precision: np.ndarray |
             break
         # Far from the maximum, a full step can land where the likelihood is too flat to find the way back.
         length = min(1.0, 3 / np.sqrt(step @ flat @ step / rows.total.sum())) if promised > 1 else 1.0
-        while (
-            not (trial := objective(estimates + length * step))[0] >= value - 1e-12 * abs(value)
-            and length > 1e-9
-        ):
+        while not (trial := objective(estimates + length * step))[0] >= value - 1e-12 * abs(value) and length > 1e-9:
             length /= 2
         estimates, (value, slope) = estimates + length * step, trial
         curvature = information(rows, menus, without_effects(estimates))
     scaled = (curvature + np.diag(ridge)) / np.outer(scale, scale)
     strengths, directions = np.linalg.eigh(scaled)
-    weak = (
-        np.einsum("ij,ik,kj->j", directions, flat / np.outer(scale, scale), directions) * _RUNAWAY > strengths
-    )
-    unbounded = [
-        name for name, loads in zip(names, directions[:, weak], strict=True) if (np.abs(loads) > 0.1).any()
-    ]
+    weak = np.einsum("ij,ik,kj->j", directions, flat / np.outer(scale, scale), directions) * _RUNAWAY > strengths
+    unbounded = [name for name, loads in zip(names, directions[:, weak], strict=True) if (np.abs(loads) > 0.1).any()]
     covariance = (directions / np.maximum(strengths, 1e-300)) @ directions.T / np.outer(scale, scale)
     return Maximum(estimates, covariance, float(value), bool(converged and not unbounded), unbounded)
 
@@ -74,9 +67,7 @@ def _refuse_collinear(flat: np.ndarray, design: np.ndarray, names: list[str]) ->
         if spread <= 1e-12 * size
     ]
     if idle:
-        raise InputError(
-            f"The data cannot estimate {', '.join(idle)}: it never differs between areas. Remove it."
-        )
+        raise InputError(f"The data cannot estimate {', '.join(idle)}: it never differs between areas. Remove it.")
     strengths, directions = np.linalg.eigh(flat / np.outer(scale, scale))
     if strengths[0] < _COLLINEAR:
         tangled = [name for name, load in zip(names, directions[:, 0], strict=True) if abs(load) > 1e-3]

@@ -65,11 +65,7 @@ class PushPull:
         checkpoint = None if out is None else claim(out, FILES, force) / CHECKPOINT
         # One thread for linear algebra leaves the cores to the chains, and makes its rounding repeatable.
         with threadpool_limits(1):
-            fit = (
-                by_likelihood(problem)
-                if self.settings.method == "ml"
-                else by_sampling(problem, checkpoint, progress)
-            )
+            fit = by_likelihood(problem) if self.settings.method == "ml" else by_sampling(problem, checkpoint, progress)
         if checkpoint:
             fit.save(checkpoint.parent, force=True)
             checkpoint.unlink(missing_ok=True)

@@ -46,8 +46,7 @@ def as_text(tables: dict[str, pd.DataFrame]) -> str:
         return f"{value:.2f}" if 0.005 <= abs(value) < 1e6 or value == 0 else f"{value:.2g}"
 
     return "\n\n".join(
-        f"{_TITLES[name]}\n{table.to_string(float_format=number, na_rep='')}"
-        for name, table in tables.items()
+        f"{_TITLES[name]}\n{table.to_string(float_format=number, na_rep='')}" for name, table in tables.items()
     )
 
 
@@ -57,9 +56,7 @@ def _summary(values: pd.Series) -> dict[str, float]:
 
 def _ratios(coefficients: pd.DataFrame, terms: list[Term]) -> pd.DataFrame:
     """A block of columns for each area term, and a row for each thing that it interacts with."""
-    mains = {
-        (term.part, term.factors[0]): term for term in terms if term.part != "stay" and len(term.factors) == 1
-    }
+    mains = {(term.part, term.factors[0]): term for term in terms if term.part != "stay" and len(term.factors) == 1}
     columns: dict[tuple[str, str], dict[str, float]] = {}
     for term in terms:
         base = next((label for label in term.factors if (term.part, label) in mains), None)
@@ -68,9 +65,7 @@ def _ratios(coefficients: pd.DataFrame, terms: list[Term]) -> pd.DataFrame:
         with np.errstate(over="ignore", invalid="ignore"):
             cells = _summary(np.exp(coefficients[term.name]))
             if base and rest:
-                cells["total"] = np.exp(
-                    coefficients[term.name] + coefficients[mains[term.part, base].name]
-                ).mean()
+                cells["total"] = np.exp(coefficients[term.name] + coefficients[mains[term.part, base].name]).mean()
         for statistic, value in cells.items():
             columns.setdefault(("main effect" if term.part == "stay" else block, statistic), {})[row] = value
     blocks = list(dict.fromkeys(block for block, _ in columns))

@@ -116,9 +116,7 @@ class Unpacked(NamedTuple):
 def split(model: Model, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Views of the households' and the districts' coordinates, each as [direction, unit]."""
     first, tastes = local_count(model), local_count(model) - model.districts
-    return point[:tastes].reshape(len(model.random), model.households), point[tastes:first].reshape(
-        1, model.districts
-    )
+    return point[:tastes].reshape(len(model.random), model.households), point[tastes:first].reshape(1, model.districts)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -143,9 +141,7 @@ def unpack(model: Model, sites: tuple[Sites, Sites], point: np.ndarray) -> Unpac
             own[a, household] += mean
         for household in range(model.households if sign else 0):
             own[a, household] = sign * np.exp(own[a, household])
-    return Unpacked(
-        Coefficients(fixed, own, districts.effects[0], stay_scale), households, districts, root, sigma
-    )
+    return Unpacked(Coefficients(fixed, own, districts.effects[0], stay_scale), households, districts, root, sigma)
 
 
 @njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
@@ -183,9 +179,7 @@ def log_density(
             on_root[a, b] -= (model.spread_precision[a] + model.spread_power / variance) * root[a, b]
     for entry in range(len(model.entries)):
         a, b = model.entries[entry, 0], model.entries[entry, 1]
-        gradient[first + entry] = (
-            on_root[a, a] * root[a, a] + model.diagonal_power[a] if a == b else on_root[a, b]
-        )
+        gradient[first + entry] = on_root[a, a] * root[a, a] + model.diagonal_power[a] if a == b else on_root[a, b]
 
     after = first + len(model.entries)
     if model.districts:
@@ -204,9 +198,7 @@ def log_density(
     return likelihood + prior, likelihood, gradient
 
 
-def population(
-    problem: Problem, means: np.ndarray, covariance: np.ndarray, sigma: float, scale: float
-) -> np.ndarray:
+def population(problem: Problem, means: np.ndarray, covariance: np.ndarray, sigma: float, scale: float) -> np.ndarray:
     """The population's parameters in the order of `problem.sampled_names`."""
     spreads = np.sqrt(np.diag(covariance))
     correlations = [covariance[a, b] / (spreads[a] * spreads[b]) for a, b in problem.pairs]

@@ -61,9 +61,7 @@ class Checks:
         `flagged` if that is within half of `FLAG_BELOW` of 0 or 1.
         """
         replicated = self.replicated
-        above = (
-            (replicated > self.observed).sum() + (replicated == self.observed).sum() / 2
-        ) / replicated.count()
+        above = ((replicated > self.observed).sum() + (replicated == self.observed).sum() / 2) / replicated.count()
         return pd.DataFrame(
             {
                 "observed": self.observed,
@@ -146,9 +144,7 @@ def _summariser(problem: Problem) -> Callable[[np.ndarray, np.ndarray], dict[str
     """The statistics that the geography allows, as a function of every occasion's origin and choice."""
     household, period = problem.occasions.household, problem.occasions.period
     periods = problem.sets.periods
-    deprivation = (
-        np.array([areas["deprivation"] for areas in periods]) if "deprivation" in periods[0] else None
-    )
+    deprivation = np.array([areas["deprivation"] for areas in periods]) if "deprivation" in periods[0] else None
     x, y = periods[0].get("x"), periods[0].get("y")
 
     def summarise(origin: np.ndarray, chosen: np.ndarray) -> dict[str, float]:

@@ -95,35 +95,23 @@ class Problem:
         choices = records.choices
         account = f" Left out: {records.account()}." if records.left_out else ""
         if choices.empty:
-            raise InputError(
-                f"{self.source} has no usable choices. Check the geography and markets.{account}"
-            )
+            raise InputError(f"{self.source} has no usable choices. Check the geography and markets.{account}")
         stays = choices["origin"] == choices["destination"]
         if stays.all():
-            raise InputError(
-                f"Nobody in {self.source} moves within a market, so nothing can be fitted.{account}"
-            )
+            raise InputError(f"Nobody in {self.source} moves within a market, so nothing can be fitted.{account}")
         if not stays.any():
-            raise InputError(
-                f"Nobody in {self.source} stays. Add the stayers, whose destination is their origin."
-            )
+            raise InputError(f"Nobody in {self.source} stays. Add the stayers, whose destination is their origin.")
         return records
 
-    def _changes(
-        self, names: list[str], waves: np.ndarray, records: reading.Records
-    ) -> dict[str, np.ndarray]:
+    def _changes(self, names: list[str], waves: np.ndarray, records: reading.Records) -> dict[str, np.ndarray]:
         """The area columns that change, as arrays [wave, area]."""
         if self.area_waves is None:
             return {}
         if not records.is_panel or not names:
-            raise InputError(
-                "area_waves needs a panel, and a formula that uses one of its columns. Remove it."
-            )
+            raise InputError("area_waves needs a panel, and a formula that uses one of its columns. Remove it.")
         changes, codes = {}, self.geography.areas["area"]
         for name in names:
-            grid = self.area_waves.pivot(index="wave", columns="area", values=name).reindex(
-                waves, columns=codes
-            )
+            grid = self.area_waves.pivot(index="wave", columns="area", values=name).reindex(waves, columns=codes)
             for wave, area in np.argwhere(grid.isna().to_numpy())[:1]:
                 raise InputError(
                     f"area_waves has no '{name}' for area {codes.iloc[area]} in wave {waves[wave]:g}. "
@@ -167,9 +155,7 @@ class Problem:
         order = sorted(range(len(numbers)), key=lambda given: self._vagueness(numbers[given]))
         self.random = np.array(numbers, dtype=np.int64)[order]
         self.random_names = random = [names[number] for number in self.random]
-        self.signs = np.array(
-            [SIGNS.get(settings.lognormal.get(settings.random[k], ""), 0) for k in order], float
-        )
+        self.signs = np.array([SIGNS.get(settings.lognormal.get(settings.random[k], ""), 0) for k in order], float)
         as_given = [order.index(given) for given in range(len(order))]
         self.pairs = list(itertools.combinations(as_given, 2)) if settings.correlated else []
         others = [corr_name(random[a], random[b]) for a, b in self.pairs]
@@ -179,13 +165,9 @@ class Problem:
         self.district, self.districts = np.zeros(len(self.geography), dtype=np.int64), pd.Index([])
         if settings.area_effects:
             self.district, self.districts = self.sets.districts
-        for name in set(self.utility.household_columns) & {"birth"} - set(
-            map(tables.column_name, settings.events)
-        ):
+        for name in set(self.utility.household_columns) & {"birth"} - set(map(tables.column_name, settings.events)):
             if self.records.is_panel:
-                notice(
-                    f"'{name}' is read at the earlier wave of each choice. List it in 'events' for the later."
-                )
+                notice(f"'{name}' is read at the earlier wave of each choice. List it in 'events' for the later.")
 
     def _vagueness(self, number: int) -> int:
         """A rank of how little a household's choices usually say about its own coefficient on a term.
@@ -201,13 +183,9 @@ class Problem:
 def _read_area_waves(given: str | Path | pd.DataFrame) -> pd.DataFrame:
     source = "area_waves" if isinstance(given, pd.DataFrame) else str(given)
     table = (
-        tables.tidy(given, source, ["area"])
-        if isinstance(given, pd.DataFrame)
-        else tables.read_table(given, ["area"])
+        tables.tidy(given, source, ["area"]) if isinstance(given, pd.DataFrame) else tables.read_table(given, ["area"])
     )
     tables.require(table, ["area", "wave"], source)
     table["wave"] = reading.wave_numbers(table, source)
     tables.refuse(table, table.duplicated(["area", "wave"]), "area", source, "appears twice in one wave")
-    return table.assign(
-        **{name: tables.numbers(table, name, source) for name in table.columns.drop(["area", "wave"])}
-    )
+    return table.assign(**{name: tables.numbers(table, name, source) for name in table.columns.drop(["area", "wave"])})

@@ -119,9 +119,7 @@ class _Sweep:
             self._districts(self.sampler.tally)
         values = population(self.problem, state["means"], state["covariance"], *state["area"])
         acceptance = np.concatenate(self.accepted).mean()
-        return Sample(
-            values, state["effects"].copy(), state["districts"].copy(), self.values.sum(), acceptance, False
-        )
+        return Sample(values, state["effects"].copy(), state["districts"].copy(), self.values.sum(), acceptance, False)
 
     def _folded(self) -> tuple[np.ndarray, np.ndarray]:
         state, problem = self.state, self.problem
@@ -238,9 +236,7 @@ class _DistrictTally:
         sigma: float,
         scale: float,
     ) -> None:
-        mass, staying, totals = _masses(
-            self._menus, folded, effects, self._first_cell, self._cell_in_menu, self._slot
-        )
+        mass, staying, totals = _masses(self._menus, folded, effects, self._first_cell, self._cell_in_menu, self._slot)
         prior = steps * (self._arrivals + scale * self._stays - (districts + steps / 2) / sigma**2)
         districts += steps * _accept_in_turn(
             self._edges,

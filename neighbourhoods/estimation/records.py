@@ -72,9 +72,7 @@ def load(data: str | Path | pd.DataFrame, settings: ModelSettings) -> tuple[pd.D
     else:
         table, source = tables.read_table(data, _IDENTIFIERS, renames), str(data)
     flows = "household" not in table and bool({"origin", "destination"} & set(table))
-    remedy = (
-        f"A panel has {', '.join(PANEL)}; flows have {', '.join(FLOWS)}. Map other names under [columns]."
-    )
+    remedy = f"A panel has {', '.join(PANEL)}; flows have {', '.join(FLOWS)}. Map other names under [columns]."
     tables.require(table, FLOWS if flows else PANEL, source, remedy)
     if "replicate" in table and "simulated" in table and table["replicate"].nunique() > 1:
         raise InputError(f"{source} holds several simulated panels. Keep the rows of one replicate.")
@@ -92,7 +90,7 @@ def read_records(
     table: pd.DataFrame, source: str, geography: Geography, settings: ModelSettings, used: Collection[str]
 ) -> Records:
     """The choices that start and end in one of the geography's markets. `used` names the covariates."""
-    for name in used:
+    for name in used if settings.missing is None else ():
         _refuse_missing_codes(table, name, source)
     records = (
         _from_panel(table, source, settings, used)
@@ -105,9 +103,7 @@ def read_records(
     def markets(end: str) -> pd.Series:
         return records.choices[end].map(everywhere)
 
-    unknown = pd.concat(
-        [records.choices[end][markets(end).isna()] for end in ("origin", "destination")]
-    ).unique()
+    unknown = pd.concat([records.choices[end][markets(end).isna()] for end in ("origin", "destination")]).unique()
     if len(unknown):
         notice(f"{source}: {geography.source} has no area {listing(unknown, 3)}. Do both use the same codes?")
     records = records.without(markets("origin").isna() | markets("destination").isna(), "unknown_area")
@@ -162,9 +158,7 @@ def _from_panel(table: pd.DataFrame, source: str, settings: ModelSettings, used:
             "weight": later[" weight"],
         }
     )
-    covariates = pd.DataFrame(
-        {name: (later if name in events else earlier)[name] for name in used}, choices.index
-    )
+    covariates = pd.DataFrame({name: (later if name in events else earlier)[name] for name in used}, choices.index)
     counts = {"no_identifier": unnamed.sum(), "repeated_row": repeated.sum(), "gap": (same & ~adjacent).sum()}
     kept = choices["weight"] > 0
     return Records(choices[kept], covariates[kept], {reason: int(n) for reason, n in counts.items() if n})
@@ -196,10 +190,7 @@ def _refuse_missing_codes(table: pd.DataFrame, name: str, source: str) -> None:
         return
     negative = values[values < 0]
     coded = len(negative) and (negative % 1 == 0).all() and negative.isin([*range(-11, 0), -99, -999]).all()
-    smallest = values[values >= 0].min()
-    if coded and (negative.max() <= -7 or smallest > 1 or "income" in name):
+    if coded and (negative.min() <= -7 or values[values >= 0].median() > 5):
         listed = ", ".join(f"{code:g}" for code in np.unique(negative))
-        problem = (
-            f"looks like a code for a missing answer. Declare missing = [{listed}], or rescale the column"
-        )
+        problem = f"looks like a code for no answer. Declare missing = [{listed}], or missing = [] if it is real"
         tables.refuse(table, values < 0, name, source, problem)

@@ -80,9 +80,7 @@ def regrouped(rows: Rows, menus: Menus, sensitivity: np.ndarray) -> Rows:
     pull = rows.feature > 0
     same = (np.diff(rows.household) == 0) & (np.diff(menus.first + menus.own) == 0)
     same &= (np.diff(menus.starts, axis=0) == 0).all(axis=1)
-    starts = _group_starts(
-        same, np.ascontiguousarray(rows.design[pull].T), 1 / np.maximum(sensitivity[pull], 1e-300)
-    )
+    starts = _group_starts(same, np.ascontiguousarray(rows.design[pull].T), 1 / np.maximum(sensitivity[pull], 1e-300))
     return rows._replace(groups=np.append(np.flatnonzero(starts), len(starts)))
 
 
@@ -113,9 +111,7 @@ def _sample(
     if (problem.weight != 1).any():
         raise InputError("Choice sets cannot be sampled for flows or weighted choices. Remove sampled_rows.")
     if settings.random or settings.area_effects:
-        notice(
-            "Sampled choice sets are consistent only without random effects. These estimates may be biased."
-        )
+        notice("Sampled choice sets are consistent only without random effects. These estimates may be biased.")
     if settings.correction == "printed":
         notice("The printed offset biases the estimates. It is offered for replication only.")
     rng = np.random.default_rng([settings.seed, len(chosen)])

@@ -22,7 +22,7 @@ class ModelSettings(Settings):
     priors: Literal["weak", "flat"] = "weak"
 
     weights: str | None = None
-    missing: tuple[float, ...] = ()
+    missing: tuple[float, ...] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
 
     method: Literal["mcmc", "ml"] = "mcmc"
@@ -57,7 +57,5 @@ class ModelSettings(Settings):
             raise InputError("'correction' applies to sampled choice sets. Add sampled_rows, or remove it.")
         for name in self.lognormal:
             if name not in self.random:
-                raise InputError(
-                    f"The lognormal term '{name}' must be in 'random'. {suggest(name, self.random)}"
-                )
+                raise InputError(f"The lognormal term '{name}' must be in 'random'. {suggest(name, self.random)}")
         return self

@@ -1,5 +1,6 @@
 """Measuring the posterior's curvature during warm-up, and making the sampler's sites and metric from it."""
 
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Survey(NamedTuple):
     `local`, `cross` and `top` are blocks of its curvature: among the effects, between them and φ, and within φ.
     """
 
-    points: int
+    points: float
     local: sparse.csr_array
     cross: np.ndarray
     top: np.ndarray
@@ -33,10 +34,10 @@ class Survey(NamedTuple):
     sigma: np.ndarray
 
     def plus(self, other: "Survey") -> "Survey":
-        return Survey(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Survey._make(map(operator.add, self, other))
 
     def mean(self) -> "Survey":
-        return Survey(*(total / self.points for total in self))
+        return Survey._make(operator.truediv(total, self.points) for total in self)
 
 
 class Surveyor:
@@ -100,20 +101,18 @@ class Surveyor:
     def tune(self, mean: Survey, draws: np.ndarray | None) -> tuple[tuple[Sites, Sites], Metric]:
         """The sites and the metric for a mean survey, with φ's covariance refined by its `draws`."""
         model, order, effects = self._model, self._order, self._effects
-        sites, factors, priors = [], [], []
+        sites: list[Sites] = []
+        factors: list[sparse.csr_array] = []
+        priors: list[sparse.csr_array] = []
         for members, root in ((self._own, mean.root), (self._areas, mean.sigma)):
             across, down = np.broadcast_arrays(members[:, :, None], members[:, None, :])
             blocks = mean.local[across.ravel(), down.ravel()] if members.size else np.zeros(0)
-            sites.append(
-                fit_sites(blocks.reshape(across.shape), mean.slope[members], mean.effects[members], root)
-            )
+            sites.append(fit_sites(blocks.reshape(across.shape), mean.slope[members], mean.effects[members], root))
             placed = place(sites[-1], root, np.zeros(members.T.shape))
             factor = placed.factor.transpose(2, 0, 1)
             for store, values in ((factors, factor), (priors, placed.inverse_root @ factor)):
-                store.append(
-                    sparse.csr_array((values.ravel(), (across.ravel(), down.ravel())), mean.local.shape)
-                )
-        change, whitened = sum(factors)[:, order], sum(priors)[:, order]
+                store.append(sparse.csr_array((values.ravel(), (across.ravel(), down.ravel())), mean.local.shape))
+        change, whitened = (factors[0] + factors[1])[:, order], (priors[0] + priors[1])[:, order]
 
         cross, spreads = change.T @ mean.cross, len(mean.top) - len(model.prior_mean)
         top = mean.top + np.diag(np.append(np.full(spreads, 2.0), model.prior_precision))

@@ -47,7 +47,8 @@ def fit_sites(curvature: np.ndarray, slope: np.ndarray, effects: np.ndarray, roo
 
 def blank_sites(count: int, units: int) -> Sites:
     """Sites that know nothing, under which the coordinates are non-centred."""
-    return fit_sites(np.zeros((units, count, count)), *np.zeros((2, units, count)), np.eye(count))
+    nothing = np.zeros((units, count))
+    return fit_sites(np.zeros((units, count, count)), nothing, nothing, np.eye(count))
 
 
 def standardised(sites: Sites, root: np.ndarray, effects: np.ndarray) -> np.ndarray:
@@ -135,9 +136,7 @@ def gradients(placed: Placed, standard: np.ndarray, slope: np.ndarray) -> tuple[
         for b in range(a + 1):
             for unit in range(units):
                 y_a, y_b = centre[a, unit] + standard[a, unit], centre[b, unit] + standard[b, unit]
-                entry[unit] = (
-                    y_a * (on_standard[b, unit] + y_b) + on_standard[a, unit] * centre[b, unit] + (a == b)
-                )
+                entry[unit] = y_a * (on_standard[b, unit] + y_b) + on_standard[a, unit] * centre[b, unit] + (a == b)
             for k in range(count):
                 _add_product(product[k, b], 1.0, whitened[k, a], entry)
                 if a != b:

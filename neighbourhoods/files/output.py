@@ -37,9 +37,7 @@ def claim(folder: str | Path, names: tuple[str, ...], force: bool) -> Path:
         raise InputError(f"{folder} is a file. Give a folder for the output.")
     present = [name for name in names if (folder / name).exists()]
     if present and not force:
-        raise InputError(
-            f"{folder} already holds {listing(present)}. Choose another place, or overwrite with --force."
-        )
+        raise InputError(f"{folder} already holds {listing(present)}. Choose another place, or overwrite with --force.")
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder} cannot be written to. Choose another folder.")

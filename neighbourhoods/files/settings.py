@@ -15,9 +15,7 @@ from neighbourhoods.files.text import decode, existing
 class Settings(pydantic.BaseModel):
     """Named, typed values that cannot change. An unknown name or a bad value raises `InputError`."""
 
-    model_config = pydantic.ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True
-    )
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
 
     def __init__(self, /, **values: Any) -> None:
         known = type(self).model_fields
@@ -45,9 +43,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         hint = " Write paths with / or inside single quotes." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     if any(character in value for value in _strings(values) for character in "\b\t\f\r"):
-        raise InputError(
-            f"{path}: a backslash was read as an escape. Write paths with / or in single quotes."
-        )
+        raise InputError(f"{path}: a backslash was read as an escape. Write paths with / or in single quotes.")
     return values
 
 

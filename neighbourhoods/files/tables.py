@@ -135,10 +135,11 @@ def _cells(text: str, path: Path) -> tuple[pd.DataFrame, str]:
     sample = text[:100_000].splitlines()[:50]
     separator = max(",;\t|", key=lambda mark: _usual_width(sample, mark))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = {}
     try:
-        rows = {
-            reader.line_num: row for row in ([cell.strip() for cell in row] for row in reader) if any(row)
-        }
+        for written in reader:
+            if any(row := [cell.strip() for cell in written]):
+                rows[reader.line_num] = row
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}. Look for an unclosed quote.") from None
     if not rows:

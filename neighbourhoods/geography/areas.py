@@ -79,9 +79,7 @@ class Geography:
         """Check that the columns that a job uses are present and complete."""
         for name in names:
             remedy = {"deprivation": "Add it, or add 'imd'.", "x": "Add 'x' and 'y' in metres, or polygons."}
-            tables.require(
-                self.areas, [name], self.source, f"{purpose} needs it. {remedy.get(name, 'Add it.')}"
-            )
+            tables.require(self.areas, [name], self.source, f"{purpose} needs it. {remedy.get(name, 'Add it.')}")
             problem = f"is not enough: {purpose[0].lower()}{purpose[1:]} needs a value for every area"
             tables.refuse(self.areas, self.areas[name].isna(), name, self.source, problem)
 

@@ -88,14 +88,10 @@ def _land(towns: np.ndarray, scale: float, rng: np.random.Generator) -> shapely.
     ripples = np.sin(waves * angle + rng.uniform(0, 2 * np.pi, waves.shape)) * 0.13 / waves**1.1
     radius = scale * (1 + ripples.sum(axis=0))
     middle = (towns.min(axis=0) + towns.max(axis=0)) / 2 - [scale, 0]
-    return shapely.Polygon(
-        middle + np.column_stack([20 * radius * np.cos(angle), 17 * radius * np.sin(angle)])
-    )
+    return shapely.Polygon(middle + np.column_stack([20 * radius * np.cos(angle), 17 * radius * np.sin(angle)]))
 
 
-def _homes(
-    towns: np.ndarray, land: shapely.Polygon, scale: float, count: int, rng: np.random.Generator
-) -> np.ndarray:
+def _homes(towns: np.ndarray, land: shapely.Polygon, scale: float, count: int, rng: np.random.Generator) -> np.ndarray:
     """Points where people live: town centres, their suburbs, and scattered farms and villages."""
     low, high = np.reshape(land.bounds, (2, 2))
     points = [rng.uniform(low, high, (count // 5, 2))]

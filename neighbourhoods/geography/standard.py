@@ -71,9 +71,7 @@ def _tidied(table: pd.DataFrame, source: str) -> pd.DataFrame:
 def _check_identifiers(table: pd.DataFrame, source: str) -> None:
     tables.require(table, ["area"], source, "Give the column of area codes that name.")
     for name in table.columns.intersection(["area", "market"]):
-        tables.refuse(
-            table, table[name].isna(), name, source, "is not allowed. Fill it in, or remove the row"
-        )
+        tables.refuse(table, table[name].isna(), name, source, "is not allowed. Fill it in, or remove the row")
     problem = "is a duplicate of an earlier row. Keep one row for each area"
     tables.refuse(table, table["area"].duplicated(), "area", source, problem)
 

@@ -43,9 +43,7 @@ def animate(results: Results, indicator: str, path: str | Path) -> Path:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     ramp = np.linspace(255 * np.array(to_rgb(style.INK)), 255, _GREYS).round()
-    palette = np.vstack([ramp, panels[0].scale.palette(_STEPS), panels[-1].scale.palette(_STEPS)]).astype(
-        np.uint8
-    )
+    palette = np.vstack([ramp, panels[0].scale.palette(_STEPS), panels[-1].scale.palette(_STEPS)]).astype(np.uint8)
     backdrop = _nearest(np.asarray(canvas.buffer_rgba())[..., :3], palette)
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 22)
 
@@ -65,9 +63,7 @@ def animate(results: Results, indicator: str, path: str | Path) -> Path:
         frames[-1].putpalette(palette.tobytes())
     durations = [_MILLISECONDS] * (len(frames) - 1) + [_PAUSE]
     with atomic(path) as partial:
-        frames[0].save(
-            partial, save_all=True, append_images=frames[1:], duration=durations, loop=0, optimize=False
-        )
+        frames[0].save(partial, save_all=True, append_images=frames[1:], duration=durations, loop=0, optimize=False)
     return Path(path)
 
 
@@ -113,12 +109,8 @@ def _backdrop(results: Results, indicator: str, panels: list[Layer], height: int
     wide, tall = max(_left(len(panels)), 640), _HEADER + height + _FOOTER
     figure = Figure(figsize=((wide + 0.01) / _DPI, (tall + 0.01) / _DPI), dpi=_DPI)
 
-    def write(
-        x: float, y: float, text: str, size: float, colour: str = style.INK, weight: str = "normal"
-    ) -> None:
-        figure.text(
-            x / wide, 1 - y / tall, style.plain(text), size=size, color=colour, va="top", weight=weight
-        )
+    def write(x: float, y: float, text: str, size: float, colour: str = style.INK, weight: str = "normal") -> None:
+        figure.text(x / wide, 1 - y / tall, style.plain(text), size=size, color=colour, va="top", weight=weight)
 
     replicates = f"mean of {results._replicates} replicates" if results._replicates > 1 else "one replicate"
     outlined = "; targeted areas are outlined" * (len(panels) > 1)
@@ -131,10 +123,7 @@ def _backdrop(results: Results, indicator: str, panels: list[Layer], height: int
         figure.colorbar(colours, bar, orientation="horizontal").set_label(layer.unit, size=9, color=style.INK)
         bar.tick_params(labelsize=8, colors=style.INK)
     length = max(
-        step * 10.0**power
-        for power in range(-3, 5)
-        for step in (1, 2, 5)
-        if step * 10.0**power <= 0.08 * pixel
+        step * 10.0**power for power in range(-3, 5) for step in (1, 2, 5) if step * 10.0**power <= 0.08 * pixel
     )
     ruler = figure.add_axes((_MARGIN / wide, (_FOOTER - 16) / tall, 1000 * length / pixel / wide, 3 / tall))
     ruler.set(facecolor=style.INK, xticks=[], yticks=[])

@@ -45,9 +45,7 @@ def plot_forest(fit: Fit, truth: pd.Series | None = None) -> Figure:
         ax.hlines(rows, group["lower"], group["upper"], color=style.BLUE, linewidth=2)
         ax.plot(group["estimate"], rows, "o", color=style.BLUE, markersize=5, label="Estimate")
         if truth is not None:
-            ax.plot(
-                truth.reindex(group.index), rows, "x", color=style.ORANGE, markeredgewidth=2, label="Truth"
-            )
+            ax.plot(truth.reindex(group.index), rows, "x", color=style.ORANGE, markeredgewidth=2, label="Truth")
         if group["lower"].min() < 0 < group["upper"].max():
             ax.axvline(0, color=style.MUTED, linewidth=0.8, zorder=0)
         ax.set_yticks(rows, [style.plain(name) for name in group.index])
@@ -72,20 +70,18 @@ def plot_checks(checks: Checks) -> Figure:
         verdict = f"observed {row['observed']:.3g}, p = {row['p_value']:.2f}" + " (flagged)" * row["flagged"]
         ax.set_xlabel(verdict, size=9, color=style.ORANGE if row["flagged"] else style.INK)
         ax.locator_params(axis="x", nbins=5)
-    figure.suptitle(
-        f"{len(checks.replicated)} predictive panels (bars) and the data (line)", x=0.01, ha="left"
-    )
+    figure.suptitle(f"{len(checks.replicated)} predictive panels (bars) and the data (line)", x=0.01, ha="left")
     return figure
 
 
-def _bins(values: np.ndarray) -> np.ndarray | int:
+def _bins(values: np.ndarray) -> list[float] | int:
     """About 20 bins. If the values are counts over a total, each bin holds equally many possible ones."""
     distinct = np.unique(values.round(12))
     if len(distinct) < 2:
         return 1
     step = np.diff(distinct).min()
     width = step * np.ceil(np.ptp(distinct) / step / 20)
-    return np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
+    return np.arange(distinct[0] - step / 2, distinct[-1] + width, width).tolist()
 
 
 def _grid(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:

@@ -10,9 +10,9 @@ import shapely
 
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.geography.adjacency import voronoi_cells
+from neighbourhoods.maps.style import Scale
 from neighbourhoods.scenarios.indicators import AREA_MEASURES, Measure, interval
 from neighbourhoods.scenarios.results import Results
-from neighbourhoods.maps.style import Scale
 
 
 class Layer(NamedTuple):
@@ -40,15 +40,12 @@ def layers(results: Results, indicator: str) -> list[Layer]:
         means = np.nanmean(values, axis=1)
     scale = Scale.of_levels(means)
     found = [
-        Layer(title, measure.unit, mean, scale)
-        for title, mean in zip(("Baseline", "Policy"), means, strict=False)
+        Layer(title, measure.unit, mean, scale) for title, mean in zip(("Baseline", "Policy"), means, strict=False)
     ]
     if len(values) == 2:
         mean, lower, upper = interval(values[1] - values[0])
         clear = (lower > 0) | (upper < 0)
-        found.append(
-            Layer("Policy minus baseline", measure.change_unit, mean, Scale.of_differences(mean), clear)
-        )
+        found.append(Layer("Policy minus baseline", measure.change_unit, mean, Scale.of_differences(mean), clear))
     return found
 
 

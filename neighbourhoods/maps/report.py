@@ -26,9 +26,7 @@ _MOST_CHARTED = 3  # Markets with charts and sentences of their own. The table h
 _GRID = 65535  # Map coordinates are stored in 16 bits.
 
 
-def write_report(
-    results: Results, path: str | Path, *, fit: Fit | None = None, truth: pd.Series | None = None
-) -> Path:
+def write_report(results: Results, path: str | Path, *, fit: Fit | None = None, truth: pd.Series | None = None) -> Path:
     """Write the report of a run. Given the `fit` behind it, and any known `truth`, it shows those too."""
     check_ending(path, (".html", ".htm"))
     page = resources.files("neighbourhoods.maps") / "page"
@@ -77,9 +75,7 @@ def _number(value: float, measure: Measure, signed: bool = False) -> str:
 def _estimate(samples: np.ndarray, measure: Measure, signed: bool) -> tuple[str, str, bool]:
     """A mean and its interval in words, and whether the interval excludes zero."""
     mean, lower, upper = (float(value) for value in interval(samples))
-    span = (
-        f"{_number(lower, measure, signed)} to {_number(upper, measure, signed)}" if len(samples) > 1 else ""
-    )
+    span = f"{_number(lower, measure, signed)} to {_number(upper, measure, signed)}" if len(samples) > 1 else ""
     return _number(mean, measure, signed), span, lower > 0 or upper < 0
 
 
@@ -135,9 +131,7 @@ def _charts(results: Results, market: str) -> list[tuple[str, str]]:
         if values is not None and (name != "isolation" or len(values) == 1):
             figure = Figure(figsize=(3.8, 2.5))
             ax = figure.add_axes((0.22, 0.18, 0.74, 0.78))
-            charts.fan(
-                ax, values[1] - values[0] if len(values) == 2 else values[0], measure, len(values) == 2
-            )
+            charts.fan(ax, values[1] - values[0] if len(values) == 2 else values[0], measure, len(values) == 2)
             found.append((measure.title, _picture(figure)))
     return found
 
@@ -169,9 +163,7 @@ def _map_data(results: Results) -> dict[str, Any] | None:
     unit = max(east - west, north - south) / _GRID
     points, edges, area = rings_of(shapes)
     labels = (
-        places["area"]
-        if "name" not in places
-        else places["name"].fillna("").astype(str) + " (" + places["area"] + ")"
+        places["area"] if "name" not in places else places["name"].fillna("").astype(str) + " (" + places["area"] + ")"
     )
     indicators = []
     for name in _MAPPED:
@@ -187,9 +179,7 @@ def _map_data(results: Results) -> dict[str, Any] | None:
             }
             for layer in layers(results, name)
         ]
-        indicators.append(
-            {"title": measure_of(name).title, "decimals": measure_of(name).decimals, "panels": panels}
-        )
+        indicators.append({"title": measure_of(name).title, "decimals": measure_of(name).decimals, "panels": panels})
     return {
         "points": _packed(np.rint((points - [west, north]) * [1, -1] / unit), "<u2"),
         "ringEdges": _packed(edges, "<u4"),

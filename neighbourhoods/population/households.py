@@ -109,9 +109,7 @@ def check_covariates(behaviour: Behaviour, households: Households) -> None:
             f"The behaviour '{behaviour.name}' uses {listing(lacking)}, which synthetic households lack. "
             f"They have: {', '.join(households.columns)}. Fit a model on those."
         )
-    for name in {"income", "log_income"} & {
-        name for name, moments in behaviour.covariates.items() if moments
-    }:
+    for name in {"income", "log_income"} & {name for name, moments in behaviour.covariates.items() if moments}:
         (mean, spread), values = behaviour.covariates[name], households.columns[name]
         if len(values) > 30 and abs(values.mean() - mean) > 3 * min(spread, values.std()):
             raise InputError(
@@ -134,9 +132,7 @@ def population_notes(geography: Geography) -> list[str]:
         if not areas.columns.str.startswith(f"{kind}_").any():
             notes.append(f"The geography has no {kind}_* columns, so every area is given England's mix.")
     if "weekly_income" not in areas:
-        notes.append(
-            f"With no weekly_income, every area is assumed to average £{assumed.DEFAULT_WEEKLY_INCOME:.0f}."
-        )
+        notes.append(f"With no weekly_income, every area is assumed to average £{assumed.DEFAULT_WEEKLY_INCOME:.0f}.")
     return notes
 
 

@@ -26,9 +26,7 @@ def assumptions(scenario: Scenario) -> list[str]:
             "so prices do not respond to a policy."
         )
     else:
-        stated.append(
-            "The run is not calibrated: it is a theoretical experiment, and its baseline may drift far."
-        )
+        stated.append("The run is not calibrated: it is a theoretical experiment, and its baseline may drift far.")
     if rules.feedback:
         stated.append(
             f"Deprivation rises by {rules.feedback / 100:.3g} SD for each percentage point added to an area's "
@@ -46,9 +44,7 @@ def assumptions(scenario: Scenario) -> list[str]:
     if "sd(district)" in behaviour.draws:
         stated.append("District effects are the fitted ones where those exist, and zero elsewhere.")
     if scenario.agent:
-        stated.append(
-            f"Households decide as {scenario.agent.__name__}; calibration used the standard decision."
-        )
+        stated.append(f"Households decide as {scenario.agent.__name__}; calibration used the standard decision.")
     return [
         *stated,
         *population_notes(geography),
@@ -62,9 +58,7 @@ def _gaps(scenario: Scenario) -> list[str]:
     if "dwellings" not in areas:
         gaps.append(f"With no 'dwellings' column, {rules.vacancy_rate:.1%} of each area's are assumed empty.")
     if rules.calibrate and rules.move_rate is None and "move_rate" not in areas:
-        gaps.append(
-            f"With no 'move_rate', {ASSUMED_MOVE_RATE:.0%} of households are assumed to move each year."
-        )
+        gaps.append(f"With no 'move_rate', {ASSUMED_MOVE_RATE:.0%} of households are assumed to move each year.")
     if scenario.policies and not {"deprivation", "imd"} & set(scenario._utility.area_columns):
         gaps.append("The behaviour has no term in deprivation, so no household responds to regeneration.")
     return [notice(gap) for gap in gaps]

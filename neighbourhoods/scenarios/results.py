@@ -74,9 +74,7 @@ class Results:
             return pd.DataFrame(columns=names)
         years = np.arange(self._years + 1)
         parts = [
-            pd.DataFrame(
-                dict(zip(names, (years, market, name, *interval(values[1] - values[0])), strict=True))
-            )
+            pd.DataFrame(dict(zip(names, (years, market, name, *interval(values[1] - values[0])), strict=True)))
             for market, indicators in self._by_market.items()
             for name, values in indicators.items()
         ]
@@ -170,9 +168,7 @@ def read_results(folder: str | Path) -> Results:
         places = (gpd.read_parquet if mapped else pd.read_parquet)(folder / "geography.parquet")
         table = pq.read_table(folder / "areas.parquet")
         shape = (1 + bool(settings["policy"]), settings["replicates"], settings["years"] + 1, len(places))
-        values = {
-            name: table[name].to_numpy().reshape(shape) for name in table.column_names if name not in _KEYS
-        }
+        values = {name: table[name].to_numpy().reshape(shape) for name in table.column_names if name not in _KEYS}
         in_order = table["area"][: len(places)].to_pylist() == places["area"].tolist()
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"The run in {folder} is incomplete or damaged ({error}). Run it again.") from None

@@ -11,7 +11,7 @@ import pandas as pd
 from neighbourhoods import threads
 from neighbourhoods.choice.keyed import Streams
 from neighbourhoods.progress import Progress
-from neighbourhoods.simulation.calibration import REHEARSALS, calibrate
+from neighbourhoods.simulation.calibration import EXTRA_YEARS, calibrate
 from neighbourhoods.simulation.market import Market
 from neighbourhoods.simulation.model import RECORDED, MarketModel
 from neighbourhoods.simulation.state import State
@@ -20,9 +20,7 @@ if TYPE_CHECKING:
     from neighbourhoods.scenarios.scenario import Scenario
 
 
-def run_replicates(
-    scenario: Scenario, workers: int | None, progress: bool
-) -> tuple[dict[str, np.ndarray], list[int]]:
+def run_replicates(scenario: Scenario, workers: int | None, progress: bool) -> tuple[dict[str, np.ndarray], list[int]]:
     """Each recorded column as an array [arm, replicate, year, area], and the draw that each replicate took."""
     settings, geography = scenario.settings, scenario.geography
     arms = [(), scenario.policies] if scenario.policies else [()]
@@ -47,13 +45,11 @@ def run_replicates(
                 values[name][arm, replicate][:, places] = [year[name] for year in model._years]
             model._release()
 
-    years = len(arms) * settings.years + settings.calibrate * (settings.run_in + REHEARSALS)
+    years = len(arms) * settings.years + settings.calibrate * (settings.run_in + EXTRA_YEARS)
     total = settings.replicates * years * int(geography.areas["households"].sum())
-    with Progress("Simulating household-years", total, progress) as bar:
+    with Progress("Simulating", total, progress) as bar:
         for name in geography.markets:
             market = Market(geography.market(name), scenario.behaviour, settings)
             list(threads.each(partial(run, market), range(settings.replicates), workers))
-    draws = [
-        scenario.behaviour._row_for(Streams(settings.seed, number)) for number in range(settings.replicates)
-    ]
+    draws = [scenario.behaviour._row_for(Streams(settings.seed, number)) for number in range(settings.replicates)]
     return values, draws

@@ -88,8 +88,7 @@ class Scenario:
             "policies": [policy._described() for policy in self.policies],
             "draws": draws,
             "target_move_rates": {
-                name: self.settings._move_rate(dict(market.items()))
-                for name, market in areas.groupby("market")
+                name: self.settings._move_rate(dict(market.items())) for name, market in areas.groupby("market")
             },
             "assumptions": stated,
         }

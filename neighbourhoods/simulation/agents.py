@@ -55,9 +55,7 @@ class Household(mesa.Agent):
     def noise(self) -> np.ndarray:
         """This year's Gumbel noise for every area, the same in a baseline and under any policy."""
         model = self.model
-        return search.noise(
-            model._landscape.edges, model._choice_stream, model._tastes.key[self._row], self.area
-        )
+        return search.noise(model._landscape.edges, model._choice_stream, model._tastes.key[self._row], self.area)
 
     def choose(self) -> int:
         """The number of the area to live in next: its own, or one in which `model.has_room`."""

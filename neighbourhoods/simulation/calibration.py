@@ -13,7 +13,9 @@ from numba import njit
 
 from neighbourhoods.simulation.state import GROUPS, State
 
-REHEARSALS = 8  # Rounds in which nobody really moves, while the constants are still far out.
+_REHEARSALS = 8  # Rounds in which nobody really moves, while the constants are still far out.
+_TRIAL = 6  # Years of free running after the run-in, of which the second half sets the inertia.
+EXTRA_YEARS = _REHEARSALS + _TRIAL
 _LARGEST_STEP = 1.5
 _DAMPING = 0.7
 _RIDGE = 0.5  # In moves a year. It steadies the constants of areas that see almost no moves.
@@ -25,7 +27,7 @@ def calibrate(state: State, tick: Callable[[], None] = lambda: None) -> None:
     homes, areas, years = people.area.copy(), len(market), market.rules.run_in
     offset = state.group.astype(np.int64) * areas
     recent: list[tuple[np.ndarray, np.ndarray]] = []
-    for year in range(-years - REHEARSALS, 0):
+    for year in range(-years - _REHEARSALS, 0):
         rehearsal = year < -years
         state.have_births(year)
         vacancies = market.dwellings - market.households if market.rules.vacancies and not rehearsal else None
@@ -34,17 +36,33 @@ def calibrate(state: State, tick: Callable[[], None] = lambda: None) -> None:
         recent = [(leaving, entering)] if rehearsal else [*recent[-2:], (leaving, entering)]
         settled = max(0, year + years // 2)
         gain = _DAMPING if rehearsal else 0.5 / (1 + settled / 4)
-        state.constants = state.constants + gain * _balancing_step(recent, GROUPS * areas).reshape(
-            GROUPS, areas
-        )
-        state.inertia += (1.0 if rehearsal else 0.8) * _inertia_step(
-            len(movers), len(people), market.move_rate
-        )
+        state.constants = state.constants + gain * _balancing_step(recent, GROUPS * areas).reshape(GROUPS, areas)
+        state.inertia += (1.0 if rehearsal else 0.8) * _inertia_step(len(movers), len(people), market.move_rate)
         if not rehearsal:
             order = np.argsort(state.streams.bits("restore", people.key[movers], year))
             people.area[movers[order]] = _restored(leaving, entering[order], GROUPS * areas) % areas
         tick()
     _return_to_census(state, homes, offset)
+    if market.rules.vacancies:
+        state.inertia += _inertia_step(_free_moves(state.copy(), tick), len(people), market.move_rate)
+
+
+def _free_moves(state: State, tick: Callable[[], None]) -> float:
+    """Yearly moves after a few years of running free.
+
+    The run-in gives every area its vacancies back each year. Left alone, some areas fill up and moves grow fewer,
+    most of all if households have no tastes of their own. Aiming at these years centres that slide on the target.
+    """
+    market, moves = state.market, []
+    vacancies, first = market.dwellings - market.households, -market.rules.run_in - EXTRA_YEARS
+    for year in range(first, first + _TRIAL):
+        state.have_births(year)
+        columns = market.columns_after(state.composition()[1] - state.first_share, 0.0)
+        movers, destinations = state.choose(state.landscape(columns), year, vacancies)
+        state.households.area[movers] = destinations
+        moves.append(len(movers))
+        tick()
+    return float(np.mean(moves[_TRIAL // 2 :]))
 
 
 def _balancing_step(recent: list[tuple[np.ndarray, np.ndarray]], cells: int) -> np.ndarray:
@@ -60,12 +78,10 @@ def _balancing_step(recent: list[tuple[np.ndarray, np.ndarray]], cells: int) -> 
     return np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
 
 
-def _inertia_step(moves: int, households: int, target: float) -> float:
+def _inertia_step(moves: float, households: int, target: float) -> float:
     """The log ratio of the odds of moving to the target odds."""
     wanted = target * households
-    return float(
-        np.log((moves + 0.5) / (households - moves + 0.5) * (households - wanted + 0.5) / (wanted + 0.5))
-    )
+    return float(np.log((moves + 0.5) / (households - moves + 0.5) * (households - wanted + 0.5) / (wanted + 0.5)))
 
 
 @njit(cache=True, nogil=True)
@@ -108,9 +124,7 @@ def _restored(leaving: np.ndarray, entering: np.ndarray, cells: int) -> np.ndarr
         late[mover] = places[cell] == 0
         places[cell] -= not late[mover]
     result, latecomers = entering.copy(), np.flatnonzero(late)
-    result[latecomers[np.argsort(entering[latecomers], kind="mergesort")]] = np.repeat(
-        np.arange(cells), places
-    )
+    result[latecomers[np.argsort(entering[latecomers], kind="mergesort")]] = np.repeat(np.arange(cells), places)
     return result
 
 

@@ -39,7 +39,7 @@ class Market:
         self.households = self.columns["households"].astype(np.int64)
         self.dwellings = rules._dwellings(self.columns)
         self.move_rate = rules._move_rate(self.columns)
-        self.imd_per_sd = _imd_per_sd(geography)
+        self._imd_per_sd = _imd_per_sd(geography)
 
         slots = list(zip(self.utility.origin_factors, self.utility.feature, strict=True))
         distinct = list(dict.fromkeys(slots))
@@ -53,6 +53,16 @@ class Market:
 
     def __len__(self) -> int:
         return len(self.areas)
+
+    def columns_after(self, share_change: np.ndarray, regeneration: np.ndarray | float) -> dict[str, Any]:
+        """The area columns once the deprived shares have changed. An area that is or was empty feeds back nothing."""
+        start, sorting = self.columns, np.nan_to_num(share_change)
+        change = self.rules.feedback * sorting + regeneration
+        live = {"deprivation": start["deprivation"] + change}
+        live["deprived_share"] = np.clip(start["deprived_share"] + sorting, 0, 1)
+        if "imd" in start:
+            live["imd"] = start["imd"] + self._imd_per_sd * change
+        return start | live
 
     def landscape(
         self, columns: Mapping[str, Any], staying: np.ndarray, moving: np.ndarray, typical: np.ndarray

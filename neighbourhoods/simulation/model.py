@@ -77,6 +77,7 @@ class MarketModel(mesa.Model):
         self._regeneration = np.zeros(len(market))
         self._moves = np.zeros((2, len(market)), dtype=np.int64)
         self._years: list[dict[str, np.ndarray]] = []
+        self._areas: pd.DataFrame | None = None
         self._close_year()
         self._open_year()
 
@@ -105,9 +106,7 @@ class MarketModel(mesa.Model):
     def history(self) -> pd.DataFrame:
         """Every area in every year so far, with the columns of a run's areas.parquet."""
         codes = self._state.market.columns["area"]
-        years = [
-            pd.DataFrame({"year": year, "area": codes} | values) for year, values in enumerate(self._years)
-        ]
+        years = [pd.DataFrame({"year": year, "area": codes} | values) for year, values in enumerate(self._years)]
         return pd.concat(years).sort_values(["year", "area"], ignore_index=True)
 
     def step(self) -> None:
@@ -162,27 +161,17 @@ class MarketModel(mesa.Model):
 
     def _close_year(self) -> None:
         """Feed composition back into deprivation, and record the year."""
-        market, counts = self._state.market, self._state.counts()
-        households, start = counts.sum(axis=0), market.columns
-        share = np.divide(counts[1], households, out=np.full(len(market), np.nan), where=households > 0)
-        sorting = np.nan_to_num(share - (self._years[0]["deprived_share"] if self._years else share))
-        change = market.rules.feedback * sorting + self._regeneration
-        self._columns = start | {
-            "deprivation": start["deprivation"] + change,
-            "deprived_share": np.clip(start["deprived_share"] + sorting, 0, 1),
-        }
-        if "imd" in start:
-            self._columns["imd"] = start["imd"] + market.imd_per_sd * change
-        values = households, market.dwellings, share, self._columns["deprivation"], *self._moves
+        state = self._state
+        households, share = state.composition()
+        self._columns = state.market.columns_after(share - state.first_share, self._regeneration)
+        values = households, state.market.dwellings, share, self._columns["deprivation"], *self._moves
         self._years.append(dict(zip(RECORDED, values, strict=True)))
-        self._areas: pd.DataFrame | None = None
+        self._areas = None
 
     def _make_views(self) -> list[Household]:
         if self._views is None:
             self._views = []
-            self._views += [
-                (self._agent or Household)(self, row) for row in range(len(self._state.households))
-            ]
+            self._views += [(self._agent or Household)(self, row) for row in range(len(self._state.households))]
             getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep the model alive for ever.
         return self._views
 

@@ -68,9 +68,7 @@ def simulate_panel(
         return pd.concat(threads.each(replicate, range(replicates)), ignore_index=True)
 
 
-def _panel(
-    behaviour: Behaviour, sets: ChoiceSets, people: Households, waves: int, streams: Streams
-) -> pd.DataFrame:
+def _panel(behaviour: Behaviour, sets: ChoiceSets, people: Households, waves: int, streams: Streams) -> pd.DataFrame:
     household, wave = np.repeat(np.arange(len(people)), waves), np.tile(np.arange(1, waves + 1), len(people))
     keys = subkeys(people.key[household], wave)
     columns = {name: values[household] for name, values in people.columns.items()}
@@ -81,9 +79,7 @@ def _panel(
     columns["birth"] = np.column_stack(births).ravel().astype(np.int8)
 
     later = np.flatnonzero(wave > 1)
-    seen = {
-        name: columns[name][later - (name not in behaviour.events)] for name in sets.utility.household_columns
-    }
+    seen = {name: columns[name][later - (name not in behaviour.events)] for name in sets.utility.household_columns}
     for product in set(sets.utility.household_factors):
         if not np.isfinite(evaluate(product, seen)).all():
             raise InputError(f"'{':'.join(product)}' is not a finite number for some synthetic households.")

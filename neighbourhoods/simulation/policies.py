@@ -25,7 +25,7 @@ class Policy(Settings):
 
     _kind: ClassVar[str]
     where: str | None = None
-    start: int = Field(1, ge=1)
+    start: int = Field(default=1, ge=1)
     end: int | None = None
 
     @model_validator(mode="after")

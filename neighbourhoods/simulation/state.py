@@ -36,11 +36,10 @@ class State:
         self.effects = self.draw.household_effects(streams, self.households.key)
         self.constants = np.zeros((GROUPS, len(market)))
         self.inertia = 0.0
+        self.first_share = self.composition()[1]
         self._area_effects = np.zeros(len(market))
         if "district" in market.columns:
-            self._area_effects += (
-                self.draw.district_effects.reindex(market.columns["district"]).fillna(0).to_numpy()
-            )
+            self._area_effects += self.draw.district_effects.reindex(market.columns["district"]).fillna(0).to_numpy()
         self.loads = self._loads(slice(None))
         self._typical = self._typical_tastes()
 
@@ -62,9 +61,11 @@ class State:
         market = self.market
         return search.Tastes(self.loads, market.slot_features, self.group, self.households.key, market.decay)
 
-    def counts(self) -> np.ndarray:
-        """Households by [group, area]."""
-        return _tally(self.group, self.households.area, len(self.market))
+    def composition(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each area's households, and the share of them that are deprived, which is NaN if it is empty."""
+        counts = _tally(self.group, self.households.area, len(self.market))
+        with np.errstate(invalid="ignore"):
+            return counts.sum(axis=0), counts[1] / counts.sum(axis=0)
 
     def landscape(self, columns: Mapping[str, Any]) -> search.Landscape:
         staying = self.constants + self.draw.stay_scale * self._area_effects + self.inertia
@@ -84,9 +85,7 @@ class State:
         """The given households in the order in which they choose this year."""
         return rows[np.argsort(self.streams.bits("turn", self.households.key[rows], year))]
 
-    def choose(
-        self, land: search.Landscape, year: int, vacancies: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def choose(self, land: search.Landscape, year: int, vacancies: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Who moves this year, and to where. `vacancies`, if given, is kept up to date.
 
         All find their favourite area side by side. Those who want to move then take turns, and only one
@@ -105,9 +104,7 @@ class State:
         )
         movers = np.flatnonzero(choices != homes)
         if vacancies is not None:
-            search.best_areas(
-                land, tastes, stream, self.turn_order(movers, year), homes, vacancies, choices, True
-            )
+            search.best_areas(land, tastes, stream, self.turn_order(movers, year), homes, vacancies, choices, True)
             movers = movers[choices[movers] != homes[movers]]
         return movers, choices[movers]
 
@@ -117,9 +114,7 @@ class State:
         values = {product: evaluate(product, columns) for product in set(utility.household_factors)}
         for product, value in values.items():
             if not np.isfinite(value).all():
-                raise InputError(
-                    f"'{':'.join(product)}' is not a finite number for some synthetic households."
-                )
+                raise InputError(f"'{':'.join(product)}' is not a finite number for some synthetic households.")
         loads = np.zeros((len(self.market.slot_features), len(effects)))
         for term, slot in enumerate(self.market.slot_of_term):
             loads[slot] += self.draw.coefficient(term, effects) * values[utility.household_factors[term]]
