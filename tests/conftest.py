@@ -1,0 +1,49 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import neighbourhoods as nh
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Finds a reference file. They are not distributed, so only CI insists on them."""
+
+    def find(name):
+        path = ROOT.parent / "shared" / name
+        if not path.exists():
+            stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+            stop(f"needs the reference file ../shared/{name}, which is not distributed with the project")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def england(shared):
+    return nh.read_geography(shared("england/areas.parquet"))
+
+
+@pytest.fixture(scope="session")
+def region():
+    """Three small markets."""
+    return nh.generate_region(90)
+
+
+@pytest.fixture(scope="session")
+def town(region):
+    return region.market("Aldermouth")
+
+
+@pytest.fixture(scope="session")
+def hamlet(town):
+    """A market with few enough households to step one by one, and so few vacancies that turns matter."""
+    areas = town.areas.assign(households=town.areas["households"] // 12)
+    return nh.read_geography(areas.assign(dwellings=areas["households"] + areas.index % 3))

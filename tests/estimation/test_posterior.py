@@ -1,0 +1,140 @@
+"""The density and its gradient, against a plain version, finite differences and SciPy's distributions."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import neighbourhoods as nh
+from neighbourhoods.estimation import posterior, transport
+from neighbourhoods.estimation.hmc import Hamiltonian
+from neighbourhoods.estimation.likelihood import Coefficients, log_likelihood
+from neighbourhoods.estimation.metric import Metric, to_point, to_standard
+from neighbourhoods.estimation.problem import Problem
+from neighbourhoods.estimation.rows import build_rows, regrouped, single_precision
+from neighbourhoods.estimation.settings import ModelSettings
+from tests import plain
+
+RANDOM = ["stay.Intercept", "pull.deprivation", "pull.distance"]
+FORMS = [
+    {},
+    {"random": RANDOM, "pull": plain.LONG_PULL},
+    {"random": RANDOM, "area_effects": "district", "free_lambda": True, "lognormal": {"pull.distance": "negative"}},
+    {"random": RANDOM, "area_effects": "district", "priors": "flat"},
+    {"random": RANDOM, "correlated": False},
+    {"random": RANDOM, "correlated": False, "priors": "flat"},
+]
+
+
+@pytest.fixture(scope="module")
+def panel(region):
+    panel = nh.simulate_panel(nh.Behaviour({"stay.Intercept": 3, "pull.distance": -0.3}), region, 40, 6)
+    return panel.assign(income=panel["log_income"].round(0))
+
+
+def started(region, panel, form):
+    settings = ModelSettings(**{"stay": plain.STAY, "push": plain.PUSH, "pull": plain.SHORT_PULL, "chains": 2} | form)
+    problem = Problem(settings, panel, region)
+    sampler = Hamiltonian(problem, *build_rows(problem))
+    sampler.start()
+    point = sampler.state["points"][0]
+    point[posterior.local_count(sampler._model) :] += np.random.default_rng(0).normal(
+        0, 0.1, len(point) - posterior.local_count(sampler._model)
+    )
+    return problem, sampler, point
+
+
+def density(sampler, point):
+    return posterior.log_density(sampler._model, sampler._sites, sampler._rows, sampler._menus, point)
+
+
+def jacobian(function, point, step=1e-5):
+    return np.array(
+        [(function(point + move) - function(point - move)) / (2 * step) for move in step * np.eye(len(point))]
+    )
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_likelihood_matches_plain_numpy(region, panel, form):
+    problem, sampler, point = started(region, panel, form)
+    at, occasions = posterior.unpack(sampler._model, sampler._sites, point).coefficients, problem.occasions
+    coefficients = {term.name: value for term, value in zip(problem.terms, at.fixed, strict=True)}
+    coefficients |= dict(zip(problem.random_names, at.own[:, occasions.household] if form else [], strict=True))
+    effects = at.districts[problem.district] if len(at.districts) else np.zeros(len(region))
+    table = plain.log_probabilities(
+        region.areas, occasions.origin, occasions.columns["income"], coefficients, effects, at.stay_scale
+    )
+    assert len(sampler._rows.total) < len(table)
+    assert density(sampler, point)[1] == pytest.approx(table[np.arange(len(table)), problem.chosen].sum(), abs=1e-9)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_gradient_matches_finite_differences(region, panel, form):
+    _, sampler, point = started(region, panel, form)
+    expected = jacobian(lambda there: density(sampler, there)[0], point)
+    np.testing.assert_allclose(density(sampler, point)[2], expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("form", FORMS[1:])
+def test_density_is_the_stated_prior_under_the_change_of_variables(region, panel, form):
+    problem, sampler, point = started(region, panel, form)
+    model, terms, count = sampler._model, len(problem.terms), len(problem.random)
+
+    def natural(there):
+        """The effects, and the parameters on the scale that their priors are stated on."""
+        at, households, _, root, sigma = posterior.unpack(model, sampler._sites, there)
+        covariance = root @ root.T
+        values = posterior.population(problem, at.fixed, covariance, sigma[0, 0], at.stay_scale[0])
+        if model.flat:
+            values = np.concatenate([at.fixed, covariance[tuple(model.entries.T)], sigma[0, : model.districts] ** 2])
+        return np.concatenate([values, households.effects.ravel(), at.districts])
+
+    def expected(there):
+        at, households, _, root, ((sigma,),) = posterior.unpack(model, sampler._sites, there)
+        covariance = root @ root.T
+        total = stats.multivariate_normal(cov=covariance).logpdf(households.effects.T).sum()
+        total += stats.norm.logpdf(at.districts, 0, sigma).sum() + np.linalg.slogdet(jacobian(natural, there))[1]
+        if model.flat:
+            return total + bool(model.districts) * stats.invgamma.logpdf(sigma**2, 0.001, scale=0.001)
+        spreads = natural(there)[terms : terms + count]
+        total += stats.norm.logpdf(at.fixed, model.prior_mean, model.prior_precision**-0.5).sum()
+        total += stats.halfnorm.logpdf(spreads, 0, model.spread_precision**-0.5).sum()
+        total += np.linalg.slogdet(covariance / np.outer(spreads, spreads))[1]
+        return total + stats.halfnorm.logpdf(sigma, 0, 2.5) + stats.norm.logpdf(at.stay_scale[0], 1)
+
+    other = point + np.random.default_rng(1).normal(0, 0.2, len(point))
+    priors = [np.subtract(*density(sampler, there)[:2]) for there in (point, other)]
+    assert priors[1] - priors[0] == pytest.approx(expected(other) - expected(point), abs=1e-5)
+
+
+def test_a_perfect_site_makes_the_coordinates_standard_normal_for_any_covariance():
+    rng = np.random.default_rng(0)
+    half, pull, standard = rng.normal(size=(5, 3, 2)), rng.normal(size=(5, 3)), rng.normal(size=(3, 5))
+    curvature, root = half @ half.transpose(0, 2, 1), np.tril(rng.uniform(0.5, 2, (3, 3)))
+    sites = transport.fit_sites(curvature, pull, np.zeros((5, 3)), np.eye(3))
+    placed = transport.place(sites, root, standard)
+    slope = np.ascontiguousarray(pull.T - np.einsum("iab,bi->ai", curvature, placed.effects))
+    np.testing.assert_allclose(transport.gradients(placed, standard, slope)[0], -standard, atol=1e-9)
+    np.testing.assert_allclose(transport.standardised(sites, root, placed.effects), standard, atol=1e-9)
+
+
+def test_the_metrics_two_maps_are_transposes(region, panel):
+    _, sampler, point = started(region, panel, FORMS[2])
+    metric = Metric(*(sampler.state[name] for name in Metric._fields))
+    forward, back = (
+        np.array([apply(metric, unit) for unit in np.eye(len(point))]) for apply in (to_point, to_standard)
+    )
+    assert len(metric.entries) > 0
+    np.testing.assert_allclose(forward, back.T, atol=1e-12)
+
+
+def test_the_rough_likelihood_is_close_to_the_exact_one(region, panel):
+    problem, sampler, _ = started(region, panel.assign(income=panel["log_income"]), {})
+    rows, menus = sampler._rows, sampler._menus
+    at = Coefficients(
+        np.array([plain.COEFFICIENTS[term.name] for term in problem.terms]), np.zeros((0, 1)), np.zeros(0), np.ones(1)
+    )
+    exact = log_likelihood(rows, menus, at)[0]
+    np.testing.assert_allclose(log_likelihood(rows, single_precision(menus), at)[0], exact, atol=2e-5)
+    grouped = regrouped(rows, menus, np.ones(len(problem.terms)))
+    assert len(grouped.groups) < len(rows.groups) / 1.5
+    np.testing.assert_allclose(log_likelihood(grouped, menus, at)[0], exact, atol=2e-3)

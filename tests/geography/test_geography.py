@@ -1,0 +1,96 @@
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from scipy.spatial import KDTree
+
+import neighbourhoods as nh
+
+
+def squares(**columns):
+    """Three 1 km squares in a row, and an island."""
+    shapes = [shapely.box(400e3 + 1000 * k, 200e3, 401e3 + 1000 * k, 201e3) for k in (0, 1, 2, 5)]
+    return gpd.GeoDataFrame({"area": list("abcd"), **columns}, geometry=shapes, crs=27700)
+
+
+def test_deprivation_is_standardised_before_a_market_is_picked():
+    geography = nh.read_geography(squares(imd=[0, 0, 10, 10], market=list("mmnn")))
+    assert geography.market("n").areas["deprivation"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("crs", [27700, 4326, 3857])
+@pytest.mark.parametrize("ending", ["gpkg", "parquet"])
+def test_distances_are_kilometres_whatever_the_projection(tmp_path, crs, ending):
+    table, path = squares().to_crs(crs), tmp_path / f"areas.{ending}"
+    table.to_parquet(path) if ending == "parquet" else table.to_file(path)
+    np.testing.assert_allclose(nh.read_geography(path).distances().loc["a"], [0, 1, 2, 5], atol=1e-4)
+
+
+def test_adjacency_joins_touching_polygons():
+    graph = nh.read_geography(squares()).adjacency()
+    assert sorted(graph.edges(data="distance")) == [("a", "b", 1), ("b", "c", 1)]
+    assert "d" in graph
+
+
+def test_adjacency_without_polygons_uses_nearest_land():
+    table = pd.DataFrame({"area": list("abc"), "x": [0, 1000, 2000], "y": 0})
+    assert sorted(nh.read_geography(table).adjacency().edges) == [("a", "b"), ("b", "c")]
+
+
+def test_invalid_polygons_are_mended_with_a_note():
+    table = squares()
+    table.loc[0, "geometry"] = shapely.Polygon([(400e3, 200e3), (401e3, 201e3), (401e3, 200e3), (400e3, 201e3)])
+    geography = nh.read_geography(table)
+    assert geography.areas.is_valid.all()
+    assert "invalid polygons of a" in geography.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"area": list("abca")}, "row 4, column 'area': 'a' is a duplicate"),
+        ({"deprived_share": [0.1, 12, 0.2, 0.3]}, "row 2.*Divide percentages"),
+        ({"households": [1, 2, "many", 4]}, "row 3.*'many' is not a number"),
+        ({"households": [1, 2, 3, -4]}, "row 4.*negative"),
+    ],
+)
+def test_bad_values_are_located(columns, words):
+    with pytest.raises(nh.InputError, match=words):
+        nh.read_geography(squares(**columns))
+
+
+def test_degrees_are_not_taken_for_metres():
+    table = pd.DataFrame({"area": list("ab"), "x": [-2.6, -2.5], "y": [51.4, 51.5]})
+    with pytest.raises(nh.InputError, match="look like degrees"):
+        nh.read_geography(table).distances()
+
+
+def test_generated_region_resembles_england():
+    region = nh.generate_region()
+    areas = region.areas
+    gaps, near = KDTree(areas[["x", "y"]]).query(areas[["x", "y"]], k=7)
+    z = areas["deprivation"].to_numpy()
+    found = {
+        21.7: areas["imd"].mean(),
+        15.3: areas["imd"].std(),
+        1.16: areas["imd"].skew(),
+        0.60: (z * z[near[:, 1:]].mean(axis=1)).mean(),
+        672: areas["households"].mean(),
+        131: areas["households"].std(),
+        450: np.median(gaps[:, 1]),
+        0.043: 1 - areas["households"].sum() / areas["dwellings"].sum(),
+        0.128: areas["deprived_share"].mean(),
+        0.64: areas["tenure_owned"].sum() / areas["households"].sum(),
+        0.97: areas["imd"].corr(areas["deprived_share"]),
+        0.75: areas["imd"].corr(areas["tenure_social"] / areas["households"]),
+    }
+    np.testing.assert_allclose(list(found.values()), list(found), rtol=0.1)
+    assert region.synthetic and "Synthetic" in repr(region)
+    assert areas.is_valid.all() and nx.is_connected(region.adjacency())
+
+
+def test_generated_region_follows_its_seed():
+    first, again, other = (nh.generate_region(40, seed).areas["imd"] for seed in (1, 1, 2))
+    assert first.equals(again) and not first.equals(other)

@@ -1,0 +1,54 @@
+"""The calibrated baseline holds. The measures are computed here from the areas table, not by the package."""
+
+import numpy as np
+import pytest
+
+import neighbourhoods as nh
+
+
+def drift(geography, **settings):
+    results = nh.Scenario(geography, years=20, replicates=4, **settings).run()
+    table = results.areas().merge(geography.areas[["area", "market", "move_rate"]])
+    table = table[table["arm"] == table["arm"].max()]
+    for market, rows in table.groupby("market"):
+        get = {
+            name: rows.sort_values(["replicate", "year", "area"])[name].to_numpy().reshape(4, 21, -1) for name in rows
+        }
+        households, deprivation = get["households"], get["deprivation"].mean(axis=0)
+        assert (households.sum(axis=2) == geography.market(market).areas["households"].sum()).all()
+        assert (households <= get["dwellings"]).all()
+        poor = households * get["deprived_share"]
+        shares = [group / group.sum(axis=2, keepdims=True) for group in (poor, households - poor)]
+        dissimilarity = np.abs(shares[0] - shares[1]).sum(axis=2).mean(axis=0) / 2
+        fifth = households[:, :, deprivation[0] >= np.quantile(deprivation[0], 0.8)].sum(axis=(0, 2))
+        rates = get["moves_out"].sum(axis=(0, 2))[1:] / households[:, 0].sum()
+        yield (
+            abs(dissimilarity[-1] - dissimilarity[0]),
+            np.corrcoef(deprivation[0], deprivation[-1])[0, 1],
+            abs(fifth[-1] / fifth[0] - 1),
+            np.abs(rates - np.average(get["move_rate"][0, 0], weights=households[0, 0])).max(),
+        )
+
+
+def assert_holds(geography):
+    for dissimilarity, correlation, fifth, move_rate in drift(geography):
+        assert dissimilarity < 0.015 and correlation >= 0.98 and fifth < 0.03 and move_rate < 0.01
+
+
+def test_it_holds_in_the_generated_region():
+    assert_holds(nh.generate_region())
+
+
+@pytest.mark.parametrize("markets", [["Bristol"], ["Hexham", "Malton", "Buxton", "Bridlington", "Sidmouth", "Kendal"]])
+def test_it_holds_in_real_markets(england, markets):
+    assert_holds(england.market(*markets))
+
+
+def test_without_calibration_it_does_not(town):
+    ((_, _, fifth, _),) = drift(town, calibrate=False)
+    assert fifth > 0.03
+
+
+def test_nothing_is_pinned_after_year_zero(town):
+    ((_, correlation, fifth, _),) = drift(town, policies=[nh.Regenerate(where="imd_decile == 1", change=3)])
+    assert fifth > 0.03 and correlation < 0.98
