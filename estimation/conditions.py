@@ -48,7 +48,5 @@ def generate(condition, seed, households=None):
         utility[np.arange(count), homes[-1]] = inertia + push * z[homes[-1]]
         homes.append(np.argmax(utility + rng.gumbel(size=utility.shape), axis=1))
     household, wave = np.indices((count, choices + 1)).reshape(2, -1)
-    panel = pd.DataFrame(
-        {"household": household, "wave": wave, "area": np.ravel(homes, "F"), "x": x[household]}
-    )
+    panel = pd.DataFrame({"household": household, "wave": wave, "area": np.ravel(homes, "F"), "x": x[household]})
     return panel.assign(simulated=True), pd.DataFrame({"area": np.arange(AREAS), "z": z})

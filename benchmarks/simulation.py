@@ -1,0 +1,102 @@
+"""Household-years a second, against an ordinary Mesa model whose agents each do their logit in NumPy.
+
+python -m benchmarks.simulation [AREAS.parquet MARKET]
+
+Ours is the cost of each further year of the whole `run` command, output included: the difference between a
+long run and a short one, with default settings and compiled code already cached.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import mesa
+import numpy as np
+
+import neighbourhoods as nh
+
+SHORT, LONG, REPLICATES, PEER_YEARS, ROUNDS = 5, 65, 2, 2, 3
+
+
+class OrdinaryHousehold(mesa.Agent):
+    def __init__(self, model, area, deprived, tastes):
+        super().__init__(model)
+        self.area, self.deprived, self.tastes = area, deprived, tastes
+
+    def step(self):
+        model, (inertia, push, pull, decay) = self.model, self.tastes
+        utility = pull * model.deprivation + decay * model.distance[self.area]
+        utility[model.vacancies <= 0] = -np.inf
+        utility[self.area] = inertia + push * model.deprivation[self.area]
+        weights = np.exp(utility - utility.max()).cumsum()
+        choice = int(weights.searchsorted(model.random.random() * weights[-1]))
+        if choice != self.area:
+            for area, change in ((self.area, -1), (choice, 1)):
+                model.vacancies[area] -= change
+                model.deprived[area] += change * self.deprived
+            self.area = choice
+
+
+class OrdinaryModel(mesa.Model):
+    """Table 3's tastes with vacancies and feedback. It has no covariates, constants or output to pay for."""
+
+    def __init__(self, market):
+        super().__init__(rng=1)
+        areas = market.areas
+        self.distance, self.dwellings = market.distances().to_numpy(), areas["dwellings"].to_numpy()
+        households = areas["households"].to_numpy()
+        self.vacancies, self.deprived = (
+            self.dwellings - households,
+            np.round(households * areas["deprived_share"].to_numpy()),
+        )
+        self.deprivation = areas["deprivation"].to_numpy()
+        self.base = self.deprivation - 10.3 * self.deprived / households
+        for area, count in enumerate(households):
+            tastes = self.rng.normal([8.38, -0.49, -1.23, -0.59], [3.03, 1.56, 0.68, 0.44], (count, 4)).tolist()
+            for number in range(count):
+                OrdinaryHousehold(self, area, int(number < self.deprived[area]), tastes[number])
+
+    def step(self):
+        self.agents.shuffle_do("step")
+        self.deprivation = self.base + 10.3 * self.deprived / np.maximum(self.dwellings - self.vacancies, 1)
+
+
+def command_seconds(folder, place, years):
+    settings = place | {"years": years, "replicates": REPLICATES}
+    (folder / "s.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "neighbourhoods", "run", folder / "s.toml", "--out", folder / "run", "--force"]
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - began
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("areas", nargs="?", type=Path)
+    parser.add_argument("market", nargs="?", default="Aldermouth")
+    options = parser.parse_args()
+    market = (nh.read_geography(options.areas) if options.areas else nh.generate_region()).market(options.market)
+    place = {"markets": [options.market]} | ({"geography": str(options.areas.resolve())} if options.areas else {})
+    households = market.areas["households"].sum()
+
+    peer, years = OrdinaryModel(market), []
+    for _ in range(PEER_YEARS):
+        began = time.perf_counter()
+        peer.step()
+        years.append(time.perf_counter() - began)
+    theirs = households / min(years)
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = (min(command_seconds(Path(folder), place, n) for _ in range(ROUNDS)) for n in (SHORT, LONG))
+    ours = households * REPLICATES * (LONG - SHORT) / (long - short)
+    print(
+        f"{options.market}, {households:,} households. {SHORT} years take {short:.1f} s and {LONG} take {long:.1f} s."
+    )
+    print(f"Ordinary Mesa {theirs:,.0f} household-years a second; ours {ours:,.0f}; ratio {ours / theirs:.0f}.")
+
+
+if __name__ == "__main__":
+    main()
