@@ -3,7 +3,8 @@
 python -m benchmarks.likelihood AREAS.parquet      (needs the `peers` extra)
 
 Both take the gradient in every coefficient, household effect and district effect. JAX is given the same folding
-of coefficients, one dense block for each market, and the distances already gathered.
+of coefficients, and the distances already gathered. The panel lies in one market of about the size that the
+average household faces, so that JAX has one dense block: with England's 155 it takes minutes to compile.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from neighbourhoods.estimation.likelihood import Coefficients, log_likelihood
 from neighbourhoods.estimation.problem import Problem
 from neighbourhoods.estimation.rows import build_rows, single_precision
 
-HOUSEHOLDS, WAVES = 5450, 6
+MARKET, ALTERNATIVES, WAVES = "Birmingham", 29_000_000, 6
 
 
 def cpu_milliseconds(function):
@@ -33,43 +34,23 @@ def cpu_milliseconds(function):
 
 
 def jax_version(problem, at, kind):
-    areas, occasions = problem.geography.areas, problem.occasions
-    design = problem.sets.design(occasions.origin, occasions.period, occasions.columns)
-    folding, xy, blocks = np.eye(3)[problem.utility.feature], areas[["x", "y"]].to_numpy(), []
-    order = np.argsort(occasions.origin, kind="stable")
-    origin, chosen = occasions.origin[order], problem.chosen[order]
-    for first in np.unique(problem.sets.first[origin]):
-        rows, market = problem.sets.first[origin] == first, slice(first, first + problem.sets.size[first])
-        distance = np.linalg.norm(xy[origin[rows], None] - xy[market], axis=2) / 1000
-        z = areas["deprivation"].to_numpy()[market]
-        blocks.append(
-            (
-                z.astype(kind),
-                distance.astype(kind),
-                problem.district[market],
-                origin[rows] - first,
-                chosen[rows] - first,
-            )
-        )
-    data = jax.device_put((design[order].astype(kind), folding.astype(kind), occasions.household[order], blocks))
+    occasions, folding = problem.occasions, np.eye(3, dtype=kind)[problem.utility.feature]
+    design = problem.sets.design(occasions.origin, occasions.period, occasions.columns).astype(kind)
+    z = problem.geography.areas["deprivation"].to_numpy(dtype=kind)
+    distance = problem.geography.distances().to_numpy(dtype=kind)[occasions.origin]
+    travelled = distance[np.arange(len(distance)), problem.chosen]
+    data = jax.device_put((design, z, distance, travelled, occasions.household, occasions.origin, problem.chosen))
     parameters = jax.device_put(tuple(values.astype(kind) for values in at[:3]))
     is_fixed = ~np.isin(np.arange(len(at.fixed)), problem.random)
 
     def value(parameters, data):
-        (fixed, own, districts), (design, folding, household, blocks) = parameters, data
+        (fixed, own, districts), (design, z, distance, travelled, household, origin, chosen) = parameters, data
         folded = design @ (folding * (fixed * is_fixed)[:, None])
-        folded += (design[:, problem.random] * own.T[household]) @ folding[problem.random]
-        total, start = 0, 0
-        for z, distance, district, origin, chosen in blocks:
-            stay, pull, decay = folded[start : start + len(origin)].T
-            effects, start = districts[district], start + len(origin)
-            utility = jnp.where(
-                jnp.arange(len(z)) == origin[:, None], stay[:, None], pull[:, None] * z + decay[:, None] * distance
-            )
-            moved = pull * z[chosen] + decay * distance[jnp.arange(len(chosen)), chosen]
-            picked = jnp.where(chosen == origin, stay, moved) + effects[chosen]
-            total += (picked - jax.nn.logsumexp(utility + effects, axis=1)).sum()
-        return total
+        stay, pull, decay = (folded + (design[:, problem.random] * own.T[household]) @ folding[problem.random]).T
+        effects, moving = districts[problem.district], pull[:, None] * z + decay[:, None] * distance
+        utility = jnp.where(jnp.arange(len(z)) == origin[:, None], stay[:, None], moving) + effects
+        picked = jnp.where(chosen == origin, stay, pull * z[chosen] + decay * travelled) + effects[chosen]
+        return (picked - jax.nn.logsumexp(utility, axis=1)).sum()
 
     compiled = jax.jit(jax.value_and_grad(value))
     return lambda: jax.block_until_ready(compiled(parameters, data))
@@ -81,13 +62,15 @@ def main():
     jax.config.update("jax_enable_x64", True)
     england, behaviour = nh.read_geography(parser.parse_args().areas), nh.read_behaviour("steele2016").mean()
     model = nh.read_model(Path(__file__).parents[1] / "estimation" / "steele2016.toml")
-    problem = Problem(model.settings, nh.simulate_panel(behaviour, england, HOUSEHOLDS, WAVES), england)
+    market = england.market(MARKET)
+    households = ALTERNATIVES // (len(market) * (WAVES - 1))
+    problem = Problem(model.settings, nh.simulate_panel(behaviour, market, households, WAVES), market)
     rows, menus = build_rows(problem)
     rng, means = (
         np.random.default_rng(0),
         behaviour.draws.iloc[0][[term.name for term in problem.terms]].to_numpy(copy=True),
     )
-    own = means[problem.random, None] + 0.3 * rng.standard_normal((4, HOUSEHOLDS))
+    own = means[problem.random, None] + 0.3 * rng.standard_normal((4, households))
     at = Coefficients(means, own, rng.standard_normal(len(problem.districts)), np.ones(1))
     print(
         f"{problem.counts['alternatives']:,} alternatives; {len(rows.total):,} rows in {len(rows.groups) - 1:,} passes"

@@ -29,14 +29,19 @@ class OrdinaryHousehold(mesa.Agent):
 
     def step(self):
         model, (inertia, push, pull, decay) = self.model, self.tastes
-        utility = pull * model.deprivation + decay * model.distance[self.area]
-        utility[model.vacancies <= 0] = -np.inf
+        utility = pull * model.deprivation
+        utility += decay * model.distance[self.area]
         utility[self.area] = inertia + push * model.deprivation[self.area]
-        weights = np.exp(utility - utility.max()).cumsum()
-        choice = int(weights.searchsorted(model.random.random() * weights[-1]))
-        if choice != self.area:
+        weights = np.exp(utility, out=utility)
+        staying = weights[self.area]
+        weights *= model.has_room
+        weights[self.area] = 0
+        target = model.random.random() * (staying + np.add.reduce(weights)) - staying
+        if target > 0:
+            choice = int(weights.cumsum().searchsorted(target))
             for area, change in ((self.area, -1), (choice, 1)):
                 model.vacancies[area] -= change
+                model.has_room[area] = model.vacancies[area] > 0
                 model.deprived[area] += change * self.deprived
             self.area = choice
 
@@ -47,12 +52,13 @@ class OrdinaryModel(mesa.Model):
     def __init__(self, market):
         super().__init__(rng=1)
         areas = market.areas
-        self.distance, self.dwellings = market.distances().to_numpy(), areas["dwellings"].to_numpy()
+        self.distance, self.dwellings = list(np.ascontiguousarray(market.distances())), areas["dwellings"].to_numpy()
         households = areas["households"].to_numpy()
         self.vacancies, self.deprived = (
             self.dwellings - households,
             np.round(households * areas["deprived_share"].to_numpy()),
         )
+        self.has_room = (self.vacancies > 0).astype(float)
         self.deprivation = areas["deprivation"].to_numpy()
         self.base = self.deprivation - 10.3 * self.deprived / households
         for area, count in enumerate(households):

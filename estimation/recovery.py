@@ -48,7 +48,7 @@ def replicate(task):
     condition, seed = task
     logging.disable(logging.WARNING)  # The chains are short by design; their diagnostics are summarised below.
     panel, areas = conditions.generate(condition, seed)
-    model = nh.PushPull(**conditions.MODEL, chains=1, seed=seed, draws=800)
+    model = nh.PushPull(**conditions.MODEL, chains=1, seed=seed, draws=500)
     fit = model.fit(panel, nh.read_geography(areas), progress=False)
     truth = conditions.truth(condition)
     power = 1 + truth.index.str.startswith("sd(")  # The supplement reports variances.

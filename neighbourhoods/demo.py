@@ -7,6 +7,7 @@ import pandas as pd
 
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.steele2016 import steele2016
+from neighbourhoods.errors import InputError
 from neighbourhoods.estimation.model import CHECKPOINT, PushPull
 from neighbourhoods.files.output import claim, write_table
 from neighbourhoods.geography.areas import Geography
@@ -19,6 +20,7 @@ from neighbourhoods.simulation.policies import Regenerate
 
 OUTPUTS = ("panel.parquet", "fit", "recovery.csv", "run", "report.html", "sorting.gif")
 HOUSEHOLDS, WAVES, REPLICATES = 1200, 11, 10
+_MOST_HOUSEHOLDS = 4_000_000
 _RANDOM = ("stay.Intercept", "push.deprivation", "pull.deprivation", "pull.distance")
 
 
@@ -27,6 +29,8 @@ def demo(geography: Geography, out: Path, force: bool, say: Callable[[str], None
     truth = _truth(districts)
     behaviour = Behaviour(truth.to_frame().T, name="part of steele2016")
     check_market(geography, behaviour)
+    if geography.areas["households"].sum() > _MOST_HOUSEHOLDS and len(geography.markets) > 1:
+        raise InputError(f"{geography.source} is too large for a quick demonstration. Pick a market with --market.")
     claim(out, OUTPUTS, force)
     if geography.synthetic:
         say("The geography is synthetic: it is not a real place.")

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,7 @@ class Behaviour:
         events: Household columns read at the later wave of a choice.
         lognormal: The sign, "positive" or "negative", of each lognormal coefficient.
         district_effects: Fitted effects, a column for each district and a row for each draw.
-        covariates: The household columns that were fitted, each with its mean and SD unless it is text.
+        covariates: The household columns that were fitted, each with its mean and SD or, if it is text, its levels.
         notes: What a reader of any result should know about these parameters.
     """
 
@@ -87,7 +88,7 @@ class Behaviour:
     events: tuple[str, ...] = ("birth",)
     lognormal: Mapping[str, str] = field(default_factory=dict)
     district_effects: pd.DataFrame | None = None
-    covariates: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    covariates: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -19,6 +19,7 @@ SECONDS_BETWEEN_CHECKPOINTS = 5.0
 KEPT_DRAWS = 400  # At most this many draws of the household and district effects are kept, evenly spaced.
 _BLOCK = 25
 _FIRST_CHECK = 100
+_USUAL_DRAWS = 500  # The progress bar's guess until the first check.
 
 
 class Sampler(Protocol):
@@ -56,7 +57,7 @@ class Chains:
     def run(self, progress: bool) -> None:
         settings, sampler = self._problem.settings, self._sampler
         limit, chains = settings.draws or settings.max_draws, settings.chains
-        with Progress("Sampling", chains * (sampler.warmup + (settings.draws or _FIRST_CHECK)), progress) as bar:
+        with Progress("Sampling", chains * (sampler.warmup + (settings.draws or _USUAL_DRAWS)), progress) as bar:
             if not self._resume():
                 sampler.start()
             bar.advance(chains * self.iteration)
@@ -75,8 +76,9 @@ class Chains:
         table = diagnostics.diagnose(self.trace["population"], self._problem.sampled_names)
         size = max(table["ess_bulk"].fillna(0).min(), 1)
         self._next_check = int(self.draws * np.clip(diagnostics.EFFECTIVE_DRAWS / size, 1.15, 2))
+        expected = max(self._next_check, int(self.draws * min(diagnostics.EFFECTIVE_DRAWS / size, 6)))
         status = f"(R-hat {table['r_hat'].max():.3f}, {size:.0f} effective draws)"
-        bar.report(status, len(self.trace["population"]) * (self._next_check + _BLOCK - self.draws))
+        bar.report(status, len(self.trace["population"]) * (expected + _BLOCK - self.draws))
         return not diagnostics.faults(table, self.trace["diverged"])
 
     def _extend(self, count: int, bar: Progress) -> None:

@@ -129,7 +129,9 @@ def _behaviour(
     if record["warning"]:
         notes.insert(0, record["warning"])
     covariates = {
-        name: [float(values.mean()), float(values.std(ddof=0))] if pd.api.types.is_numeric_dtype(values) else []
+        name: [float(values.mean()), float(values.std(ddof=0))]
+        if pd.api.types.is_numeric_dtype(values)
+        else sorted(values.unique())
         for name, values in problem.records.covariates.items()
     }
     signs = dict(zip(problem.random_names, problem.signs, strict=True))

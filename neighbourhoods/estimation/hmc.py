@@ -6,6 +6,7 @@ force they follow, and the end is accepted on the exact density, so the exact po
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import reduce
 
 import numpy as np
@@ -106,7 +107,9 @@ class Hamiltonian:
         self.state["step"] = np.array(np.exp(np.mean(log_steps)))
         if surveyed:
             draws = None if early or len(late) * self._chains < 20 else np.array(tops)
-            self._retune(totals, draws)
+            # If an improper posterior has run away, the old metric stays, and the diagnostics will say so.
+            with suppress(np.linalg.LinAlgError, RuntimeError), np.errstate(all="ignore"):
+                self._retune(totals, draws)
 
     def sample(self, chain: int, iteration: int) -> Sample:
         acceptance, diverged = self._transition(chain, iteration, float(self.state["step"]), _MAX_LEAPS)
@@ -126,13 +129,14 @@ class Hamiltonian:
     def _retune(self, surveys: Sequence[Survey], draws: np.ndarray | None) -> None:
         """Adopt new sites and a new metric, leaving every chain's effects where they are."""
         sites, metric = self._surveyor.tune(reduce(Survey.plus, surveys).mean(), draws)
-        for point in self.state["points"]:
+        points = self.state["points"].copy()
+        for point in points:
             where = unpack(self._model, self._sites, point)
             tastes, areas = split(self._model, point)
             tastes[:] = standardised(sites[0], where.root, where.households.effects)
             areas[:] = standardised(sites[1], where.sigma, where.districts.effects)
         self._keep(sites)
-        self.state |= metric._asdict()
+        self.state |= {"points": points, **metric._asdict()}
         self.state["groups"] = self._rough_groups()
         self._known.clear()
 

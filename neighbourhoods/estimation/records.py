@@ -130,6 +130,8 @@ def _from_panel(table: pd.DataFrame, source: str, settings: ModelSettings, used:
             raise InputError(f"'events' names '{name}', which {source} lacks. {suggest(name, table.columns)}")
     table = table.assign(wave=wave_numbers(table, source))
     weight = _weights(table, source, settings.weights)
+    for name in () if settings.weights else table.columns.intersection(["weight", "count"]).difference(list(used)):
+        notice(f"The column '{name}' of {source} is not used. To make it a frequency weight, set weights = '{name}'.")
     unnamed = table[["household", "wave"]].isna().any(axis=1)
     table = table.loc[~unnamed, list(dict.fromkeys([*PANEL, *used]))].assign(**{" weight": weight})
     repeated = table.duplicated()
@@ -167,7 +169,9 @@ def _from_panel(table: pd.DataFrame, source: str, settings: ModelSettings, used:
 def _from_flows(table: pd.DataFrame, source: str, settings: ModelSettings, used: Collection[str]) -> Records:
     if settings.random:
         raise InputError(f"{source} holds flows, which follow no household. Remove 'random', or use a panel.")
-    weight = _weights(table, source, "count") * _weights(table, source, settings.weights)
+    weight = _weights(table, source, "count")
+    if tables.column_name(settings.weights) != "count":
+        weight = weight * _weights(table, source, settings.weights)
     table = table.assign(**{" weight": weight})[weight > 0].sort_values(["origin", "destination"])
     choices = table[["origin", "destination", " weight"]].rename(columns=str.strip)
     return Records(choices, table[list(used)], {})

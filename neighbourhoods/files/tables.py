@@ -57,6 +57,9 @@ def tidy(
     named = [name for name in table.index.names if name is not None and name not in table.columns]
     table = (table.reset_index(named) if named else table).reset_index(drop=True)
     table.index += 1
+    for name, kind in table.dtypes.items():
+        if table.columns.is_unique and (kind == np.dtype(object) or isinstance(kind, pd.CategoricalDtype)):
+            table[name] = _numbers_or_text(table[name].astype(object))
     return _identified(table, source, identifiers, renames)
 
 
@@ -108,6 +111,14 @@ def _identified(
         text = column.astype(str).str.strip()
         table[name] = text.where(column.notna() & (text != ""))
     return table
+
+
+def _numbers_or_text(column: pd.Series) -> pd.Series:
+    """A column of Python objects as numbers if they all are, and otherwise as text."""
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal", "boolean"):
+        return pd.to_numeric(column.convert_dtypes() if kind == "integer" else column.map(float, na_action="ignore"))
+    return column if kind in ("string", "bytes") else column.map(str, na_action="ignore")
 
 
 def _unpacked(path: Path) -> bytes:

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.keyed import Streams, keys_of, subkeys
-from neighbourhoods.errors import InputError, listing
+from neighbourhoods.errors import InputError, listing, notice
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.population import assumptions as assumed
 
@@ -109,11 +109,20 @@ def check_covariates(behaviour: Behaviour, households: Households) -> None:
             f"The behaviour '{behaviour.name}' uses {listing(lacking)}, which synthetic households lack. "
             f"They have: {', '.join(households.columns)}. Fit a model on those."
         )
-    for name in {"income", "log_income"} & {name for name, moments in behaviour.covariates.items() if moments}:
-        (mean, spread), values = behaviour.covariates[name], households.columns[name]
-        if len(values) > 30 and abs(values.mean() - mean) > 3 * min(spread, values.std()):
+    for name, fitted in behaviour.covariates.items():
+        values, was_text = households.columns[name], isinstance(fitted[0], str)
+        if was_text != isinstance(values, pd.Categorical):
+            kinds = f"the levels {', '.join(values.categories)}" if not was_text else "numbers"
+            raise InputError(f"Synthetic households' '{name}' holds {kinds}. Fit the behaviour with it coded so.")
+        if was_text:
+            unseen = [level for level in values.unique() if level not in fitted]
+            if unseen:
+                notice(f"The fit saw no {name} {listing(sorted(unseen))}. Such households act as {fitted[0]} do.")
+        elif (
+            "income" in name and len(values) > 30 and abs(values.mean() - fitted[0]) > 3 * min(fitted[1], values.std())
+        ):
             raise InputError(
-                f"The behaviour '{behaviour.name}' was fitted where '{name}' averaged {mean:.4g}, but here it "
+                f"The behaviour '{behaviour.name}' was fitted where '{name}' averaged {fitted[0]:.4g}, but here it "
                 f"averages {values.mean():.4g}. Fit again with income in pounds a year, and with log_income "
                 "centred on its mean."
             )

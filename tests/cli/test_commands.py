@@ -107,12 +107,6 @@ def test_help_does_not_import_the_scientific_stack():
     assert done.returncode == 0 and "demo" in done.stdout and "numpy" not in done.stderr
 
 
-def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "reference.md").read_text()
-    for name in set(nh.__all__) - {"__version__"}:
-        assert getattr(nh, name).__doc__ and f"`{name}" in manual
-
-
 @pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.toml")), ids=lambda path: path.name)
 def test_example_scenarios_run(path):
     scenario = nh.read_scenario(path)

@@ -188,3 +188,26 @@ def test_household_scores_match_quadrature(town):
     scores = household_scores(fit, seed=1)
     assert scores["density"].sum() == pytest.approx((logsumexp(logs, axis=0) - np.log(len(logs))).sum(), abs=1.0)
     assert scores["penalty"].sum() == pytest.approx(logs.var(axis=0).sum(), abs=0.5)
+
+
+def test_district_effects_are_recovered_from_flows(town):
+    districts = town.areas["district"].unique()
+    effects = pd.DataFrame([np.random.default_rng(0).normal(0, 0.7, len(districts))], columns=districts)
+    truth = nh.Behaviour({"stay.Intercept": 3, "pull.distance": -0.4, "sd(district)": 0.7}, district_effects=effects)
+    areas = nh.simulate_panel(truth, town, 20_000, 2)["area"].to_numpy()
+    flows = pd.DataFrame({"origin": areas[::2], "destination": areas[1::2]}).value_counts().reset_index()
+    fit = nh.PushPull(pull="distance", area_effects="district", weights="count").fit(flows, town)
+    assert fit.converged and fit.record["used"]["choices"] == 20_000
+    assert fit.behaviour.district_effects.mean().corr(effects.iloc[0]) > 0.98
+
+
+def test_effects_that_are_not_there_come_out_small(town):
+    panel = nh.simulate_panel(nh.Behaviour({"stay.Intercept": 3, "pull.distance": -0.5}), town, 400, 9)
+    fit = nh.PushPull(**FULL).fit(panel, town)
+    assert fit.converged and (fit.estimates.filter(like="sd(", axis=0)["upper"] < 0.6).all()
+
+
+def test_an_improper_posterior_is_reported_and_does_not_crash(town):
+    panel = nh.simulate_panel(nh.Behaviour({"stay.Intercept": 4, "pull.distance": -0.5}), town, 12, 3)
+    fit = nh.PushPull(**FULL, priors="flat", chains=2, max_draws=100).fit(panel, town)
+    assert not fit.converged and "NOT CONVERGED" in repr(fit)

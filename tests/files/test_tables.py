@@ -6,7 +6,7 @@ import pytest
 from neighbourhoods import InputError
 from neighbourhoods.files import output
 from neighbourhoods.files.settings import read_toml
-from neighbourhoods.files.tables import read_table
+from neighbourhoods.files.tables import read_table, tidy
 
 CLEAN = "area,name,imd,households\n007,Môn,12.5,1200\n010,Ely,3.25,640\n"
 
@@ -71,3 +71,10 @@ def test_a_newer_format_is_refused(tmp_path):
 def test_exported_text_is_not_a_spreadsheet_formula(tmp_path):
     output.write_table(pd.DataFrame({"market": ["=1+1"], "value": [-2]}), tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text() == "market,value\n'=1+1,-2\n"
+
+
+def test_python_objects_become_numbers_or_text():
+    given = {"code": pd.Categorical([1, 2]), "flag": [True, None], "mixed": [1, "a"], "id": pd.Categorical([7, 8])}
+    table = tidy(pd.DataFrame(given), "a table", ["id"])
+    assert table.fillna(-1).to_dict("list") == {"code": [1, 2], "flag": [1, -1], "mixed": ["1", "a"], "id": ["7", "8"]}
+    assert pd.api.types.is_numeric_dtype(table["code"])

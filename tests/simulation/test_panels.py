@@ -35,3 +35,9 @@ def test_covariates_on_another_scale_are_refused(town):
     behaviour = nh.Behaviour({"stay.Intercept": 1, "stay.log_income": 0.4}, covariates={"log_income": [10.1, 0.7]})
     with pytest.raises(nh.InputError, match="centred"):
         nh.simulate_panel(behaviour, town, 100, 2)
+
+
+def test_a_level_that_the_fit_never_saw_is_pointed_out(town, caplog):
+    coefficients = {"stay.Intercept": 1, "stay.tenure[T.owned]": 1, "stay.tenure[T.social]": 1}
+    nh.simulate_panel(nh.Behaviour(coefficients, covariates={"tenure": ["family", "owned", "social"]}), town, 100, 2)
+    assert "no tenure private. Such households act as family do" in caplog.text

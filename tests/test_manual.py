@@ -1,0 +1,31 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import neighbourhoods as nh
+from neighbourhoods.estimation.settings import ModelSettings
+from neighbourhoods.scenarios.scenario import RunSettings
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [
+    pytest.param(code, id=page.name)
+    for page in PAGES
+    for code in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+]
+
+
+@pytest.mark.parametrize("code", EXAMPLES)
+def test_examples_run(code, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert capsys.readouterr().out
+
+
+def test_every_public_name_and_settings_key_is_in_the_reference():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    names = set(nh.__all__) - {"__version__"}
+    assert all(getattr(nh, name).__doc__ for name in names)
+    keys = {*ModelSettings.model_fields, *RunSettings.model_fields, *nh.Regenerate.model_fields}
+    assert [name for name in names | keys if f"`{name}`" not in reference] == []

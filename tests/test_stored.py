@@ -1,0 +1,25 @@
+"""Samples of every stored format's every version must go on opening. Never regenerate them. They are synthetic."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import neighbourhoods as nh
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_fit_format_1_opens_whole():
+    fit = nh.read_fit(STORED / "fit-1")
+    written = pd.read_csv(STORED / "fit-1" / "estimates.csv", index_col="parameter")
+    pd.testing.assert_series_equal(fit.draws().mean(), written["estimate"], check_names=False)
+    assert len(fit.behaviour) == 20 and fit.behaviour.district_effects.shape[1] > 1
+    assert len(fit.predict(2)) == 2 * len(pd.read_parquet(STORED / "fit-1" / "data.parquet"))
+
+
+def test_run_format_1_opens_whole(tmp_path):
+    results = nh.read_results(STORED / "run-1")
+    pd.testing.assert_frame_equal(results.areas(), pd.read_parquet(STORED / "run-1" / "areas.parquet"))
+    written = pd.read_csv(STORED / "run-1" / "effects.csv")
+    pd.testing.assert_frame_equal(results.effects().merge(written[["year", "market", "indicator"]]), written)
+    assert "Cawdale" in nh.write_report(results, tmp_path / "r.html").read_text("utf-8")
