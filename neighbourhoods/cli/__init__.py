@@ -1,5 +1,6 @@
 """The `neighbourhoods` command: argument parsing and printing, and nothing else."""
 
+import io
 import logging
 import sys
 
@@ -22,6 +23,8 @@ class _Notices(logging.Handler):
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2, and a failure to read or write with status 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A place's name may not fit the console's encoding.
     notices = _Notices()
     log.addHandler(notices)
     try:

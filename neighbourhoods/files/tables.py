@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError, listing, suggest
+from neighbourhoods.errors import InputError, listing, notice, suggest
 from neighbourhoods.files.text import decode, existing
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".tab", ".gz")
 PARQUET_ENDINGS = (".parquet", ".pq", ".geoparquet")
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", ".", "..", ":", "-")
+_SWAP_MARKS = str.maketrans(",.", ".,")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
@@ -39,8 +40,10 @@ def read_table(
         return tidy(table, str(path), identifiers, renames)
     cells, separator = _cells(decode(_unpacked(path), path), path)
     table = _identified(cells, str(path), identifiers, renames)
-    for name in table.columns.difference(list(identifiers)):
-        table[name] = _parsed(table[name], str(path), may_use_decimal_comma=separator != ",")
+    names = table.columns.difference(list(identifiers))
+    marks = "." if separator == "," else _decimal_marks(table[names])
+    for name in names:
+        table[name] = _parsed(table[name], str(path), marks)
     return table
 
 
@@ -162,6 +165,9 @@ def _cells(text: str, path: Path) -> tuple[pd.DataFrame, str]:
         for line, row in rows.items()
         if line > filled[0] and row != header and not (line > filled[-1] and " " in max(row))
     }
+    if body and re.fullmatch(r"(grand )?totals?:?", body[max(body)][0], re.IGNORECASE):
+        notice(f"{path}: row {max(body)} is a total, and was left out.")
+        del body[max(body)]
     for line, row in body.items():
         if any(row[len(header) :]) or any(header[len(row) :]):
             raise InputError(
@@ -179,17 +185,25 @@ def _usual_width(lines: list[str], separator: str) -> tuple[int, int]:
     return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
 
-def _parsed(column: pd.Series, source: str, may_use_decimal_comma: bool) -> pd.Series:
-    """A column of text as numbers, if all of it is numbers."""
+def _decimal_marks(table: pd.DataFrame) -> str:
+    """The decimal mark, if some value can be read only one way and none only the other. Otherwise both marks."""
+    cells = pd.Series(pd.unique(table.to_numpy().ravel()), dtype=object)
+    found = ""
+    for mark, text in ((".", cells.str.translate(_SWAP_MARKS)), (",", cells)):
+        found += mark * bool((text.str.fullmatch(r"[+-]?\d+,\d+") & ~text.str.fullmatch(_GROUPED)).any())
+    return found or ".,"
+
+
+def _parsed(column: pd.Series, source: str, marks: str) -> pd.Series:
+    """A column of text as numbers, if all of it is numbers with one of the decimal `marks`."""
     column = column.where(~column.isin(MISSING))
     text = pd.Series(column.dropna().unique(), dtype=object)
     if text.str.lower().isin(_TRUTH).all():
         return column.map(lambda word: _TRUTH[word.lower()], na_action="ignore").astype(float)
     plain = text.str.replace("−", "-").str.replace(r"(?<=\d)[ \u00a0\u202f'](?=\d{3})", "", regex=True)
-    swapped = plain.str.translate(str.maketrans(",.", ".,"))
     readings = [
         spelling.str.replace(",", "").map(float)
-        for spelling in ([plain, swapped] if may_use_decimal_comma else [plain])
+        for spelling in (plain if mark == "." else plain.str.translate(_SWAP_MARKS) for mark in marks)
         if spelling.str.fullmatch(f"{_NUMBER}|{_GROUPED}").all()
     ]
     if not readings:
