@@ -87,12 +87,11 @@ class Hamiltonian:
         effects = local_count(self._model)
 
         def run(chain: int) -> tuple[float, np.ndarray, Survey | None]:
-            log_step, log_steps, tops, total = np.log(self.state["step"]), [], [], None
+            log_step, log_steps, tops, total = float(np.log(self.state["step"])), [], [], None
             for iteration in range(start, stop):
                 acceptance, _ = self._transition(chain, iteration, np.exp(log_step), 24 if early else _MAX_LEAPS)
-                log_step += (acceptance - _TARGET_ACCEPTANCE) * (
-                    1.0 if early else 1.2 / (4 + iteration - start) ** 0.75
-                )
+                gain = 1.0 if early else 1.2 / (4 + iteration - start) ** 0.75
+                log_step += gain * (acceptance - _TARGET_ACCEPTANCE)
                 log_steps.append(min(log_step, 0.0))
                 point = self.state["points"][chain]
                 tops.append(point[effects:].copy())
