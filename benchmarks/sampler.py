@@ -130,7 +130,7 @@ def compare(name, settings, panel, geography, peer):
     )
     error = np.sqrt(ours["std_error"] ** 2 / ours["ess_bulk"] + theirs["std_error"] ** 2 / theirs["ess_bulk"])
     shown = ["estimate", "std_error", "ess_bulk"]
-    table = ours[shown].join(theirs[shown], rsuffix="_nuts")
+    table = ours[shown].join(theirs[shown].add_suffix("_nuts"))
     table["mean_z"] = (ours["estimate"] - theirs["estimate"]) / error
     table["sd_z"] = np.log(ours["std_error"] / theirs["std_error"]) / np.sqrt(
         0.5 / ours["ess_tail"] + 0.5 / theirs["ess_tail"]
