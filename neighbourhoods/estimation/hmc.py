@@ -100,7 +100,7 @@ class Hamiltonian:
                     found = self._surveyor.survey(unpack(self._model, self._sites, point), rng)
                     total = found if total is None else total.plus(found)
                 bar.advance()
-            return np.mean(log_steps[late[0] - start :]), np.array(tops[late[0] - start :]), total
+            return float(np.mean(log_steps[late[0] - start :])), np.array(tops[late[0] - start :]), total
 
         log_steps, tops, totals = zip(*threads.each(run, range(self._chains)), strict=True)
         self.state["step"] = np.array(np.exp(np.mean(log_steps)))
