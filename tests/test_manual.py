@@ -23,9 +23,9 @@ def test_examples_run(code, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-def test_every_public_name_and_settings_key_is_in_the_reference():
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+def test_every_public_name_and_settings_key_is_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
     names = set(nh.__all__) - {"__version__"}
     assert all(getattr(nh, name).__doc__ for name in names)
     keys = {*ModelSettings.model_fields, *RunSettings.model_fields, *nh.Regenerate.model_fields}
-    assert [name for name in names | keys if f"`{name}`" not in reference] == []
+    assert [name for name in names | keys if f"`{name}`" not in manual] == []

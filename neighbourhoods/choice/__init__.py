@@ -1,1 +1,12 @@
 """The one definition of utility, its parameters, and the kernels that evaluate it."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from neighbourhoods.choice.behaviour import Behaviour as Behaviour
+    from neighbourhoods.choice.sources import read_behaviour as read_behaviour
+
+_PUBLIC = {
+    "Behaviour": "behaviour",
+    "read_behaviour": "sources",
+}

@@ -4,7 +4,8 @@ import io
 import logging
 import sys
 
-from neighbourhoods.cli.commands import app
+from neighbourhoods.cli import running, fitting, drawing, places  # noqa: F401  # isort: skip
+from neighbourhoods.cli.app import app
 from neighbourhoods.errors import InputError, log
 
 

@@ -52,6 +52,11 @@ class Geography:
     def has_polygons(self) -> bool:
         return isinstance(self.areas, gpd.GeoDataFrame)
 
+    @property
+    def credit(self) -> tuple[str, ...]:
+        """The lines that must go with any picture or figure made from these areas."""
+        return ()
+
     def market(self, *names: str) -> Geography:
         """The named markets alone. Standard scores keep the scale of the whole file."""
         known = self.markets

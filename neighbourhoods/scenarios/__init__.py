@@ -1,1 +1,16 @@
 """Scenarios, policies, the replicate runner and its results."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from neighbourhoods.scenarios.results import Results as Results
+    from neighbourhoods.scenarios.results import read_results as read_results
+    from neighbourhoods.scenarios.scenario import Scenario as Scenario
+    from neighbourhoods.scenarios.scenario import read_scenario as read_scenario
+
+_PUBLIC = {
+    "Scenario": "scenario",
+    "read_scenario": "scenario",
+    "Results": "results",
+    "read_results": "results",
+}

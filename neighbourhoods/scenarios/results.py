@@ -56,6 +56,25 @@ class Results:
         """One row for each arm, replicate, year and area."""
         return pa.concat_tables(self._area_tables()).to_pandas()
 
+    @property
+    def places(self) -> pd.DataFrame:
+        """The geography's areas, with whether each was `targeted`."""
+        return self._places
+
+    @property
+    def years(self) -> list[int]:
+        return list(range(self._years + 1))
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._values)
+
+    def _bands(self, column: str) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each arm and for their `difference`, the mean, lower and upper of a column, each [year, area]."""
+        values = self._values[column].astype(float)
+        bands = {arm: interval(array) for arm, array in zip(ARMS, values, strict=False)}
+        return bands | ({"difference": interval(values[1] - values[0])} if self._arms == 2 else {})
+
     def indicators(self) -> pd.DataFrame:
         """One row for each arm, replicate, year, market and indicator."""
         arm, replicate, year = np.indices((self._arms, self._replicates, self._years + 1)).reshape(3, -1)

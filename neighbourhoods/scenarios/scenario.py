@@ -91,6 +91,7 @@ class Scenario:
                 name: self.settings._move_rate(dict(market.items())) for name, market in areas.groupby("market")
             },
             "assumptions": stated,
+            "credit": list(self.geography.credit),
         }
         targeted = sum(policy._targets(areas) for policy in self.policies) > 0
         results = Results(self.geography.areas.assign(targeted=targeted), values, record)

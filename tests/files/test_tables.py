@@ -18,7 +18,7 @@ CLEAN = "area,name,imd,households\n007,Môn,12.5,1200\n010,Ely,3.25,640\n"
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace(",", ";").replace(".", ",").encode(),
         CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200").encode(),
         CLEAN.replace(",", "\t").encode(),

@@ -1,0 +1,56 @@
+"""The application, and the options that its commands share.
+
+Each command imports what it needs, so that `--help` answers at once.
+"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import neighbourhoods as nh
+
+app = typer.Typer(
+    help="Fit, simulate and map how households choose neighbourhoods.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+GeographyFile = Annotated[
+    Path | None, typer.Option("--geography", help="A file of areas. By default, the synthetic region.")
+]
+Markets = Annotated[list[str] | None, typer.Option("--market", help="A market to use; may be repeated.")]
+Folder = Annotated[Path, typer.Option("--out", help="The folder to write.")]
+File = Annotated[Path, typer.Option("--out", help="The file to write.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier output.")]
+Seed = Annotated[int, typer.Option(min=0, help="The seed of all random numbers.")]
+FitFolder = Annotated[Path, typer.Argument(metavar="FIT_DIR", help="The folder of a fit.")]
+NewHouseholds = Annotated[
+    bool, typer.Option("--new-households", help="Draw fresh household effects in place of the fitted ones.")
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"neighbourhoods {nh.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def chosen_geography(file: Path | None, markets: list[str] | None) -> "nh.Geography":
+    return (nh.generate_region() if file is None else nh.readchosen_geography(file)).market(*markets or ())
+
+
+def claim_file(path: Path, endings: tuple[str, ...], force: bool) -> None:
+    from neighbourhoods.files.output import check_ending, claim
+
+    check_ending(path, endings)
+    claim(path.parent, (path.name,), force)

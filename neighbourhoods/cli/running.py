@@ -1,0 +1,80 @@
+"""Commands that simulate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import neighbourhoods as nh
+from neighbourhoods.cli.app import (
+    File,
+    Folder,
+    Force,
+    GeographyFile,
+    Markets,
+    Seed,
+    app,
+    chosen_geography,
+    claim_file,
+)
+
+
+@app.command()
+def demo(out: Folder, geography: GeographyFile = None, market: Markets = None, force: Force = False) -> None:
+    """Simulate a panel, fit it, compare a policy with its baseline, and draw the result."""
+    from neighbourhoods.demo import demo
+
+    demo(chosen_geography(geography, market), out, force, typer.echo)
+
+
+@app.command()
+def panel(
+    behaviour: Annotated[str, typer.Argument(help="A built-in name, a fit's folder or a TOML file.")],
+    households: Annotated[int, typer.Option(help="How many households.")],
+    waves: Annotated[int, typer.Option(help="How many times each is seen.")],
+    out: File,
+    geography: GeographyFile = None,
+    market: Markets = None,
+    seed: Seed = 1,
+    replicates: Annotated[int, typer.Option(help="How many panels, each with its own parameter draw.")] = 1,
+    mean: Annotated[bool, typer.Option("--mean", help="Use the parameters' means in place of a draw.")] = False,
+    force: Force = False,
+) -> None:
+    """Simulate a panel of new households, as Parquet or CSV."""
+    from neighbourhoods.files.output import write_table
+
+    chosen, place = nh.read_behaviour(behaviour), chosen_geography(geography, market)
+    claim_file(out, (".parquet", ".csv"), force)
+    table = nh.simulate_panel(
+        chosen.mean() if mean else chosen,
+        place,
+        households,
+        waves,
+        seed=seed,
+        replicates=replicates,
+        progress=True,
+    )
+    write_table(table, out)
+    typer.echo(
+        f"Wrote {len(table):,} rows of simulated households{' in a synthetic region' * place.synthetic} to {out}."
+    )
+
+
+@app.command()
+def run(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The scenario file.")],
+    out: Folder,
+    workers: Annotated[int | None, typer.Option(help="Replicates to run at once. By default, one a core.")] = None,
+    force: Force = False,
+) -> None:
+    """Run a baseline and its policy."""
+    from neighbourhoods.files.output import claim
+    from neighbourhoods.scenarios.results import FILES
+
+    plan = nh.read_scenario(scenario)
+    claim(out, FILES, force)
+    results = plan.run(workers=workers)
+    results.save(out, force=True)
+    if plan.settings.report:
+        nh.write_report(results, out / "report.html")
+    typer.echo(f"{results!r}\nWrote {out}.")
