@@ -46,7 +46,7 @@ def _options(
 
 
 def chosen_geography(file: Path | None, markets: list[str] | None) -> "nh.Geography":
-    return (nh.generate_region() if file is None else nh.readchosen_geography(file)).market(*markets or ())
+    return (nh.generate_region() if file is None else nh.read_geography(file)).market(*markets or ())
 
 
 def claim_file(path: Path, endings: tuple[str, ...], force: bool) -> None:
