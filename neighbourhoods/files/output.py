@@ -14,7 +14,17 @@ from neighbourhoods.errors import InputError, listing
 from neighbourhoods.files.tables import PARQUET_ENDINGS
 from neighbourhoods.version import __version__
 
-FORMATS = {"behaviour": 1, "checkpoint": 1, "fit": 1, "geography": 1, "part": 1, "run": 1, "start": 1, "sweep": 1}
+FORMATS = {
+    "behaviour": 1,
+    "checkpoint": 1,
+    "fit": 1,
+    "geography": 1,
+    "part": 1,
+    "reasons": 1,
+    "run": 1,
+    "start": 1,
+    "sweep": 1,
+}
 
 
 @contextmanager
