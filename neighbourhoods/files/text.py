@@ -1,6 +1,8 @@
 """Text files, however they were saved."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from neighbourhoods.errors import InputError, notice, suggest
@@ -23,6 +25,12 @@ def existing(path: str | Path) -> Path:
     return path
 
 
+def column_name(header: object) -> str:
+    """A header in lower case, trimmed, with `_` for each run of spaces."""
+    text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", str(header)))
+    return re.sub(r"\s+", "_", text.strip().lower())
+
+
 def decode(content: bytes, source: Path) -> str:
     """Decode by byte-order mark, else as UTF-8, else as Windows-1252. Lines end in a plain newline."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
@@ -36,4 +44,5 @@ def decode(content: bytes, source: Path) -> str:
             notice(f"{source} is not UTF-8, so it was read as Windows-1252. Check any accented names.")
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Check its ending, or save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = unicodedata.normalize("NFC", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -48,7 +48,7 @@ def standardise(table: pd.DataFrame, source: str) -> Geography:
 
 def _read(path: Path) -> pd.DataFrame:
     ending = path.suffix.lower()
-    if ending in tables.TEXT_ENDINGS:
+    if ending in (".csv", ".tsv", ".txt", ".tab", ".gz"):
         return tables.read_table(path, IDENTIFIERS)
     try:
         table = gpd.read_parquet(path) if ending in tables.PARQUET_ENDINGS else gpd.read_file(path)

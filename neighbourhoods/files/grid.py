@@ -1,0 +1,111 @@
+"""Cells of text in rows of any length, as delimited files and worksheets hold them."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from neighbourhoods.errors import InputError
+
+SEPARATORS = ",;\t|"
+_PADDING = " \t\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
+_END = "\0"  # Text never holds this, so it shows whether the last line was swallowed by a quote.
+_ROWS_AT_ONCE = 2000
+
+
+class Grid:
+    """The rows that are not blank, with their cells trimmed. They lie end to end in one array.
+
+    Attributes:
+        lines: Each row's number in its file, from 1.
+        widths, filled: How many cells each row has, and how many of those hold something.
+        reach: The number of cells up to the last that holds something.
+    """
+
+    def __init__(self, rows: Iterable[tuple[int, list[str]]]) -> None:
+        numbers, widths, chunks = [], [], []
+        source = iter(rows)
+        while batch := list(islice(source, _ROWS_AT_ONCE)):
+            numbers += [line for line, _ in batch]
+            widths += [len(row) for _, row in batch]
+            cells = pa.array([row for _, row in batch], pa.list_(pa.large_string())).flatten()
+            chunks.append(pc.utf8_trim(cells, _PADDING))
+        self._cells = pa.chunked_array(chunks, pa.large_string()).combine_chunks()
+        del chunks
+        sizes = np.array(widths, dtype=int)
+        starts = np.cumsum(sizes) - sizes
+        self._full = pc.not_equal(self._cells, "").to_numpy(zero_copy_only=False)
+        filled, reach = np.zeros((2, len(sizes)), dtype=int)
+        for place in range(sizes.max(initial=0)):
+            held = np.flatnonzero(sizes > place)
+            held = held[self._full[starts[held] + place]]
+            filled[held] += 1
+            reach[held] = place + 1
+        kept = filled > 0
+        self.lines, self._starts = np.array(numbers, dtype=int)[kept], starts[kept]
+        self.widths, self.filled, self.reach = sizes[kept], filled[kept], reach[kept]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def row(self, number: int) -> list[str]:
+        return self._cells.slice(self._starts[number], self.widths[number]).to_pylist()
+
+    def column(self, place: int, rows: np.ndarray) -> pa.Array:
+        """The cells at one place in some rows; empty where a row is too short."""
+        short = self.widths[rows] <= place
+        return self._cells.take(pa.array(self._starts[rows] + place, mask=short)).fill_null("")
+
+
+def split(text: str, source: object) -> tuple[Grid, str]:
+    """Delimited text as a grid, and its separator."""
+    first = text[:20].partition("\n")[0].strip('"')
+    if first[:4].lower() == "sep=" and len(first) > 4:  # Excel's way of declaring it.
+        separator, text = first[4], text[text.find("\n") :]
+    else:
+        separator = _separator(text)
+    return Grid(_rows(text, separator, source)), separator
+
+
+def _rows(text: str, separator: str, source: object) -> Iterator[tuple[int, list[str]]]:
+    def lines() -> Iterator[str]:
+        yield from io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
+        yield _END
+
+    reader, line = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if row and row[-1].endswith(_END):
+                if row == [_END]:
+                    return
+                break
+            if reader.line_num > line and _swallows_rows(row, separator):
+                break
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        pass
+    raise InputError(f'{source}, row {line}: a quote (") opens and does not close. Close it, or remove it.')
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Whether a cell of several lines holds what look like whole rows, as it does between two stray quotes."""
+    inner = [line for cell in row for line in cell.split("\n")[1:]]
+    return len(row) > 2 and bool(inner) and all(line.count(separator) == len(row) - 1 for line in inner)
+
+
+def _separator(text: str) -> str:
+    """The mark that cuts most lines into the same number of cells. Among equals, the one that makes most cells."""
+    lines = [line[:100_000] for line in text[:1_000_000].split("\n")[:200]]
+
+    def merit(mark: str) -> tuple[int, int]:
+        rows = (next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in lines)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+    return max(SEPARATORS, key=merit)

@@ -1,0 +1,123 @@
+"""Finding the table in a grid: its header and its rows, among titles, totals and notes."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.files.grid import Grid
+from neighbourhoods.files.text import column_name
+
+_SEARCHED = 200  # How many rows at each end may be titles or notes.
+_NOTE = re.compile(
+    r"(data )?(sources?|notes?|footnotes?)\s*\d*\s*(:|$)|(©|crown copyright|\*+ ?\w|# |[\[(]\w{1,2}[\])] \w)", re.I
+)
+_TOTAL = re.compile(r"(grand |column )?totals?:?", re.I)
+
+
+class Layout(NamedTuple):
+    """Where a table lies in a grid.
+
+    Attributes:
+        header: The name at each place that has one.
+        rows: The grid's rows that hold data.
+        titles: The text above the header.
+        doubts: Sentences about rows that were left out, and might have been data.
+    """
+
+    header: dict[int, str]
+    rows: np.ndarray
+    titles: str
+    doubts: list[str]
+
+
+def find_table(grid: Grid, source: object, expected: Collection[str] = (), ragged: bool = False) -> Layout:
+    """`expected` are headers that mark the header row. With `ragged`, a row may stop short, as in a worksheet."""
+    if not len(grid):
+        raise InputError(f"{source} is empty.")
+    top = _header_row(grid, expected)
+    header, doubts = grid.row(top), list[str]()
+    rows = np.arange(top + 1, _end(grid, top, doubts))
+    rows = rows[~_repeats(grid, rows, header)]
+    for end in (-1, 0):
+        if len(rows) > 1 and _TOTAL.fullmatch(next(filter(None, grid.row(rows[end])))) and _only(grid, rows, end):
+            doubts.append(f"row {grid.lines[rows[end]]} is a total, and was left out.")
+            rows = np.delete(rows, end)
+    wrong = grid.reach[rows] > len(header)
+    if not ragged:
+        wrong |= grid.widths[rows] < grid.reach[top]
+    for row in rows[wrong][:1]:
+        raise InputError(
+            f"{source}, row {grid.lines[row]} has {grid.widths[row]} cells, and the header in row {grid.lines[top]} "
+            f"has {len(header)}. Mend the row, or quote any value that holds the separator."
+        )
+    for row in rows[grid.reach[rows] > grid.reach[top]][:1]:
+        doubts.append(f"row {grid.lines[row]} has a value beyond the last header, which was left out.")
+    titles = "\n".join(" ".join(filter(None, grid.row(row))) for row in range(top))
+    return Layout({place: name for place, name in enumerate(header) if name}, rows, titles, doubts)
+
+
+def _header_row(grid: Grid, expected: Collection[str]) -> int:
+    """The first row that is as full as the rows of data, and is not a "Label:", "value" pair."""
+    head = range(min(len(grid), _SEARCHED))
+    wide = grid.filled[grid.filled > 1]
+    if len(wide) <= 1 and len(grid) > 2 * len(wide) + 2:
+        wide = wide[:0]  # One column, perhaps under a title that holds the separator.
+    usual = np.sort(wide)[(len(wide) - 1) // 2] if len(wide) else 1
+    fallback = None
+    for number in head:
+        row = grid.row(number)
+        named = sum(column_name(cell) in expected for cell in row)
+        if named and (grid.filled[number] >= usual or named > 1):
+            return number
+        labelled = grid.filled[number] <= 2 and (row[0].endswith(":") or row[0].startswith("#"))
+        full = grid.filled[number] + (not row[0] and grid.filled[number] > 1) >= usual
+        if fallback is None and not labelled and (full or (named and grid.filled[number] > 1)):
+            fallback = number
+        if fallback is not None and number > fallback + 20:
+            break
+    return fallback or 0
+
+
+def _end(grid: Grid, top: int, doubts: list[str]) -> int:
+    """The row at which the notes under the table start."""
+    width, end = grid.filled[top], len(grid)
+    sparse = True  # Whether every row below this one is too thin to be data.
+    for number in range(len(grid) - 1, max(top, len(grid) - _SEARCHED), -1):
+        cells = [cell for cell in grid.row(number) if cell]
+        thin = len(cells) < width
+        prose = any(" " in cell for cell in cells) and not any(_is_number(cell) for cell in cells[1:])
+        after_gap = grid.lines[number] > grid.lines[number - 1] + 1
+        marked = bool(_NOTE.match(cells[0])) and (thin or ":" in cells[0])
+        if marked and sparse:
+            end = number
+            doubts.clear()
+        elif end == number + 1 and thin and prose and (len(cells) == 1 or grid.widths[number] < width):
+            end = number
+            doubts[:] = [] if after_gap else [f"row {grid.lines[number]} was read as a note, and left out."]
+        elif not (thin and prose and len(cells) <= 2):
+            break
+        sparse = sparse and (thin or marked)
+    return end
+
+
+def _repeats(grid: Grid, rows: np.ndarray, header: list[str]) -> np.ndarray:
+    """Which rows are the header again, as in files that were joined end to end."""
+    same = np.ones(len(rows), dtype=bool)
+    for place, name in enumerate(header):
+        if same.any():
+            same[same] = pc.equal(grid.column(place, rows[same]), name).to_numpy(zero_copy_only=False)
+    return same
+
+
+def _only(grid: Grid, rows: np.ndarray, end: int) -> bool:
+    """Whether a row's "Total" is its own, and not a category that other rows share."""
+    place, word = next((place, cell) for place, cell in enumerate(grid.row(rows[end])) if cell)
+    return pc.sum(pc.equal(grid.column(place, rows), word)).as_py() == 1
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,]+", cell))
