@@ -10,6 +10,7 @@ import pandas as pd
 from neighbourhoods.errors import InputError, listing, notice, suggest
 from neighbourhoods.estimation.settings import ModelSettings
 from neighbourhoods.files import tables
+from neighbourhoods.files.missing import blanked, refuse_undeclared
 from neighbourhoods.geography.areas import Geography
 
 PANEL = ("household", "wave", "area")
@@ -76,10 +77,7 @@ def load(data: str | Path | pd.DataFrame, settings: ModelSettings) -> tuple[pd.D
     tables.require(table, FLOWS if flows else PANEL, source, remedy)
     if "replicate" in table and "simulated" in table and table["replicate"].nunique() > 1:
         raise InputError(f"{source} holds several simulated panels. Keep the rows of one replicate.")
-    if settings.missing:
-        codes = [*settings.missing, *(f"{code:g}" for code in settings.missing)]
-        table = table.mask(table.isin(codes))
-    return table, source
+    return blanked(table, settings.missing, source, (*PANEL, *FLOWS)), source
 
 
 def household_columns(table: pd.DataFrame) -> list[str]:
@@ -90,8 +88,7 @@ def read_records(
     table: pd.DataFrame, source: str, geography: Geography, settings: ModelSettings, used: Collection[str]
 ) -> Records:
     """The choices that start and end in one of the geography's markets. `used` names the covariates."""
-    for name in used if settings.missing is None else ():
-        _refuse_missing_codes(table, name, source)
+    refuse_undeclared(table, used, settings.missing, source)
     records = (
         _from_panel(table, source, settings, used)
         if "household" in table
@@ -185,16 +182,3 @@ def _weights(table: pd.DataFrame, source: str, name: str | None) -> pd.Series:
     values = tables.numbers(table, name, source)
     tables.refuse(table, ~(values >= 0), name, source, "is not a count of zero or more")
     return values
-
-
-def _refuse_missing_codes(table: pd.DataFrame, name: str, source: str) -> None:
-    """Surveys write -1 to -9 for a missing answer. Catch those in a column that is otherwise never negative."""
-    values = table[name]
-    if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
-        return
-    negative = values[values < 0]
-    coded = len(negative) and (negative % 1 == 0).all() and negative.isin([*range(-11, 0), -99, -999]).all()
-    if coded and (negative.min() <= -7 or values[values >= 0].median() > 5):
-        listed = ", ".join(f"{code:g}" for code in np.unique(negative))
-        problem = f"looks like a code for no answer. Declare missing = [{listed}], or missing = [] if it is real"
-        tables.refuse(table, values < 0, name, source, problem)

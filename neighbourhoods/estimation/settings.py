@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files.missing import Missing
 from neighbourhoods.files.settings import Settings
 
 
@@ -22,7 +23,7 @@ class ModelSettings(Settings):
     priors: Literal["weak", "flat"] = "weak"
 
     weights: str | None = None
-    missing: tuple[float, ...] | None = None
+    missing: Missing | None = None
     columns: dict[str, str] = Field(default_factory=dict)
 
     method: Literal["mcmc", "ml"] = "mcmc"

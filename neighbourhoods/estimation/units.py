@@ -5,9 +5,12 @@ import pandas as pd
 
 from neighbourhoods.estimation.records import wave_numbers
 from neighbourhoods.files import tables
+from neighbourhoods.files.missing import Missing, blanked, refuse_undeclared
 
 
-def decision_units(people: pd.DataFrame, *, summed: tuple[str, ...] = ()) -> pd.DataFrame:
+def decision_units(
+    people: pd.DataFrame, *, summed: tuple[str, ...] = (), missing: Missing | None = None
+) -> pd.DataFrame:
     """Turn person records into a panel in which a couple makes one choice, as in Steele and others.
 
     `people` has `person`, `wave`, `area` and `partner`, which is empty for anyone not living with one.
@@ -21,10 +24,13 @@ def decision_units(people: pd.DataFrame, *, summed: tuple[str, ...] = ()) -> pd.
 
     Args:
         summed: Columns, such as income, to add up over the two partners.
+        missing: Codes for no answer, as in a model file. They are blanked before anything is added up.
     """
     source = "the people"
     people = tables.tidy(people, source, ("person", "partner", "area"))
     tables.require(people, ["person", "wave", "area", "partner", *summed], source)
+    people = blanked(people, missing, source, ("person", "partner", "area", "wave"))
+    refuse_undeclared(people, summed, missing, source)
     people["wave"] = wave_numbers(people, source)
     for name in ("person", "wave"):
         tables.refuse(people, people[name].isna(), name, source, "is not allowed. Remove the row")

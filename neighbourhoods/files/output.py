@@ -1,8 +1,10 @@
 """Writing results so that nothing is lost, and opening stored formats."""
 
+import errno
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from neighbourhoods.errors import InputError, listing
-from neighbourhoods.files.tables import PARQUET_ENDINGS
+from neighbourhoods.files.packing import PARQUET_ENDINGS
 from neighbourhoods.version import __version__
 
 FORMATS = {
@@ -35,7 +37,15 @@ def atomic(path: str | Path) -> Iterator[Path]:
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
+        if partial.is_file():
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())  # Or a power cut could leave the new name on an empty file.
         partial.replace(path)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        advice = f"There is no room to write {path}. Earlier files are whole. Free some space and try again."
+        raise OSError(error.errno, advice) from None
     finally:
         partial.unlink(missing_ok=True)
 
@@ -51,6 +61,7 @@ def claim(folder: str | Path, names: tuple[str, ...], force: bool) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder} cannot be written to. Choose another folder.")
+    _clear_partials(folder)
     return folder
 
 
@@ -118,6 +129,18 @@ def digest(*tables: pd.DataFrame) -> str:
         if len(table.columns):
             hashed.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
     return hashed.hexdigest()
+
+
+def _clear_partials(folder: Path) -> None:
+    """Remove what killed processes left half written. Only POSIX can ask harmlessly whether a process lives."""
+    for partial in folder.glob(".partial-*") if os.name == "posix" else ():
+        if (writer := re.match(r"\.partial-(\d{1,9})-", partial.name)) and partial.is_file():
+            try:
+                os.kill(int(writer[1]), 0)
+            except ProcessLookupError:
+                partial.unlink(missing_ok=True)
+            except PermissionError:
+                pass
 
 
 def _inert(value: object) -> object:

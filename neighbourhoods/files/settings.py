@@ -1,5 +1,6 @@
 """Settings, from TOML files or Python arguments, with errors that a person can act on."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Any
 
 import pydantic
 
+from neighbourhoods import limits
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.files.text import decode, existing
 
@@ -36,13 +38,23 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     path = existing(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a TOML file.")
-    text = decode(path.read_bytes(), path)
+    if path.stat().st_size > limits.SETTINGS_BYTES:
+        raise InputError(
+            f"{path} is over {limits.SETTINGS_BYTES // 10**6} MB, too large for settings. Give a TOML file."
+        )
+    text = decode(path.read_bytes(), path).replace("\u00a0", " ")
     try:
         values = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply. Settings need only a few levels.") from None
     except tomllib.TOMLDecodeError as error:
         hint = " Write paths with / or inside single quotes." if "\\" in text else ""
+        if set(text) & set("“”‘’"):
+            hint += " Replace curly quotes with plain ones."
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
-    if any(character in value for value in _strings(values) for character in "\b\t\f\r"):
+    if any(
+        set(value) & set("\b\t\f\r") or re.search(r"\n\S*\.\w+$", value) for value in _strings(values) if "\\" in text
+    ):
         raise InputError(f"{path}: a backslash was read as an escape. Write paths with / or in single quotes.")
     return values
 
@@ -84,7 +96,7 @@ def _explained(fault: Mapping[str, Any]) -> str:
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         return str(cause)
-    key = fault["loc"][0]
+    key = fault["loc"][0] if fault["loc"] else "settings"
     if fault["type"] == "missing":
         return f"The key '{key}' is missing. Add it."
     message = fault["msg"].removeprefix("Input ").replace("valid tuple", "list")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from neighbourhoods.errors import InputError, notice, suggest
 
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,8 +40,12 @@ def decode(content: bytes, source: Path) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-        if "\0" not in text:
+        text = content.decode("utf-8-sig", errors="surrogateescape")
+        strays = len(_STRAY.findall(text))
+        if len(content) - len(text) >= strays:  # Mostly UTF-8, with some lines pasted in from elsewhere.
+            text = _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
+            notice(f"{source} has {strays:,} byte(s) that are not UTF-8, read as Windows-1252. Check accented names.")
+        elif "\0" not in (text := content.decode("cp1252", errors="replace")):
             notice(f"{source} is not UTF-8, so it was read as Windows-1252. Check any accented names.")
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Check its ending, or save it as UTF-8 text.")

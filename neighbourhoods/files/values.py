@@ -114,7 +114,7 @@ def _refuse_ambiguous(column: _Column, values: np.ndarray, lines: np.ndarray, na
 def _undressed(words: pa.Array, percent: bool) -> pa.Array:
     """Numbers without their currency signs, typeset minus signs, accountants' brackets or spaces between thousands."""
     words = pc.replace_substring_regex(words, "^[−–]", "-")
-    words = pc.replace_substring_regex(words, r"^\(([^-+].*)\)$", r"-\1")
+    words = pc.replace_substring_regex(words, r"^\(([^-+].*)\)$|^(\d[\d.,]*)-$", r"-\1\2")
     words = pc.replace_substring_regex(words, f"^(-?)[£$€]{_SPACE}?", r"\1")
     words = pc.replace_substring_regex(words, f"{_SPACE}?[£$€{'%' * percent}]$", "")
     return pc.if_else(pc.match_substring_regex(words, _SPACED), pc.replace_substring_regex(words, _SPACE, ""), words)

@@ -1,0 +1,85 @@
+import errno
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from neighbourhoods import InputError
+from neighbourhoods.files import output
+from neighbourhoods.files.settings import beside, read_toml
+
+
+def test_settings_saved_on_windows(tmp_path):
+    (tmp_path / "s.toml").write_bytes("years = 3\r\n".encode("utf-16"))
+    assert read_toml(tmp_path / "s.toml") == {"years": 3}
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    output.write_text("old", tmp_path / "f")
+    with pytest.raises(RuntimeError), output.atomic(tmp_path / "f") as partial:
+        partial.write_text("half")
+        raise RuntimeError
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    text = output.stamped("run", {}).replace('"format_version": 1', '"format_version": 99')
+    with pytest.raises(InputError, match="Upgrade"):
+        output.unstamped("run", text, tmp_path)
+
+
+def test_exported_text_is_not_a_spreadsheet_formula(tmp_path):
+    output.write_table(pd.DataFrame({"market": ["=1+1"], "value": [-2]}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == "market,value\n'=1+1,-2\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
+def test_windows_paths_in_settings(tmp_path, encoding):
+    (tmp_path / "s.toml").write_bytes("geography = 'données\\new.csv'\r\n".encode(encoding))
+    assert beside(tmp_path / "s.toml", read_toml(tmp_path / "s.toml")["geography"]) == tmp_path / "données/new.csv"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (r'geography = "C:\Users\me.csv"', "single quotes"),
+        (r'geography = "data\towns.csv"', "backslash"),
+        (r'geography = "data\new.csv"', "backslash"),
+        ("behaviour = “steele2016”", "curly quotes"),
+        pytest.param("a = " + "[" * 5000 + "]" * 5000, "nested too deeply|not valid TOML", id="deep"),
+    ],
+)
+def test_mistakes_in_settings_are_named(tmp_path, text, words):
+    (tmp_path / "s.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=words):
+        read_toml(tmp_path / "s.toml")
+
+
+def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    output.write_text("old", tmp_path / "f")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"no room to write .*f\. Earlier files are whole"):
+        output.write_text("new", tmp_path / "f")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_results_are_overwritten_only_by_force(tmp_path):
+    (tmp_path / "run.json").write_text("{}")
+    with pytest.raises(InputError, match=r"already holds run\.json.*--force"):
+        output.claim(tmp_path, ("run.json",), force=False)
+    assert output.claim(tmp_path, ("run.json",), force=True) == tmp_path
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
+def test_half_written_files_are_cleared_once_their_writer_is_dead(tmp_path):
+    with subprocess.Popen([sys.executable, "-c", ""]) as dead:
+        pass
+    for writer in (dead.pid, os.getpid()):
+        (tmp_path / f".partial-{writer}-areas.parquet").write_text("half")
+    output.claim(tmp_path, (), force=False)
+    assert [path.name for path in tmp_path.iterdir()] == [f".partial-{os.getpid()}-areas.parquet"]
