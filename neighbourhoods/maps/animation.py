@@ -1,132 +1,143 @@
-"""Animated maps. The areas are rasterised once, and each frame only recolours them through a palette."""
+"""Animated maps. The page and the areas' numbers are drawn once, and each frame only recolours them."""
 
-import textwrap
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import shapely
 from matplotlib import font_manager
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgb
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgb
 from PIL import Image, ImageDraw, ImageFont
 
-from neighbourhoods.errors import InputError, listing
-from neighbourhoods.files.output import atomic, check_ending
-from neighbourhoods.maps import style
-from neighbourhoods.maps.layers import Layer, layers, measure_of, shapes_of
+from neighbourhoods.maps import film, furniture, style
+from neighbourhoods.maps.choropleth import dress
+from neighbourhoods.maps.land import Land
+from neighbourhoods.maps.layers import Layer, View
+from neighbourhoods.maps.scales import STEPS
+from neighbourhoods.maps.sheet import sheet
+from neighbourhoods.progress import Progress
 from neighbourhoods.scenarios.results import Results
 
-_PANEL, _MARGIN, _HEADER, _FOOTER, _DPI = 440, 16, 86, 128, 100
-_STEPS = 101  # Colours in each of the two scales. With the greys, they fill a GIF's palette.
-_GREYS = 256 - 2 * _STEPS
-_MILLISECONDS, _PAUSE = 350, 1800
+YEAR_WIDTH = 1.25  # Inches kept for the year, beside the heading.
+_TICKS, _LAST_TICKS = 7, 42
 
 
-def animate(results: Results, indicator: str, path: str | Path) -> Path:
-    """Write a GIF of an area column, year by year: the baseline and, if any, the policy and their difference.
+def animate(
+    results: Results,
+    indicator: str,
+    path: str | Path,
+    *,
+    show: str | Sequence[str] | None = None,
+    market: str | None = None,
+    zoom: float = 1,
+) -> Path:
+    """Write a GIF or an MP4 of an area column, year by year, on colour scales that stay fixed.
 
-    Values are means over the replicates. Targeted areas are outlined.
+    Args:
+        indicator: A column of `results.areas()`. Its mean over the replicates is shown.
+        show: Any of "baseline", "policy" and "difference". By default, all that the run has.
+        market: By default, all.
+        zoom: A magnification, centred on the targeted areas.
     """
-    check_ending(path, (".gif",))
-    panels, shapes = layers(results, indicator), shapes_of(results._places)
-    if shapes is None:
-        raise InputError("A map needs polygons, or the columns 'x' and 'y'. Add them to the geography.")
-    numbers, metres_per_pixel = rasterise(shapes, _PANEL)
-    height, land = len(numbers), numbers >= 0
-    targeted = land & results._places["targeted"].to_numpy()[numbers]
-    outline = _edges(targeted) & ~targeted
-    coast = _edges(land) & ~land
+    kind, view = film.film_kind(path), View(results, market, zoom)
+    land, layers = view.land.require(), view.layers(indicator, show)
+    # Moves have no value in year 0.
+    rows = [row for row in range(len(view.years)) if row or np.isfinite(layers[0].mean[0]).any()]
+    heading = f"{view.measure(indicator).title} in {view.place}"
+    axes = sheet(land.bounds, (1, len(layers)), heading, view.notes(layers, rows), view.credit, reserved=YEAR_WIDTH)[0]
+    figure = style.release(style.figure_of(axes))
+    figure.set(dpi=film.DPI[kind], facecolor="none")
+    for ax, layer in zip(axes, layers, strict=True):
+        dress(ax, view, layer, named=ax is axes[0])
+        furniture.title(ax, layer.title)
+        furniture.legend(ax, layer.scale, layer.unit)
+    furniture.scale_bar(axes[0])
+    stage = _Stage(film.snapshot(figure), [area_numbers(ax, land) for ax in axes], layers)
+    palette = stage.palette(rows[-1]) if kind == ".gif" else None
 
-    figure = _backdrop(results, indicator, panels, height, metres_per_pixel)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    ramp = np.linspace(255 * np.array(to_rgb(style.INK)), 255, _GREYS).round()
-    palette = np.vstack([ramp, panels[0].scale.palette(_STEPS), panels[-1].scale.palette(_STEPS)]).astype(np.uint8)
-    backdrop = _nearest(np.asarray(canvas.buffer_rgba())[..., :3], palette)
-    font = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 22)
+    def frames() -> Iterator[film.Frame]:
+        page = stage.page if palette is None else palette.roughly(stage.page)
+        with Progress("Drawing", len(rows)) as bar:
+            for row in rows:
+                pixels = stage.paint(page.copy(), row, palette)
+                stamp_year(pixels, view.years[row], figure.dpi, palette)
+                yield pixels, _LAST_TICKS if row == rows[-1] or len(rows) == 2 else _TICKS
+                bar.advance()
 
-    frames = []
-    for year in range(len(panels[0].values)):
-        pixels = backdrop.copy()
-        for place, layer in enumerate(panels):
-            window = pixels[_HEADER : _HEADER + height, _left(place) : _left(place) + _PANEL]
-            window[land] = _colour_numbers(layer, year, second_scale=place == 2)[numbers[land]]
-            window[coast] = _GREYS * 2 // 3
-            if place:
-                window[outline] = 0
-        label = Image.new("L", (130, 32), 255)
-        ImageDraw.Draw(label).text((128, 2), f"Year {year}", fill=0, font=font, anchor="ra")
-        pixels[10:42, -130 - _MARGIN : -_MARGIN] = np.asarray(label).astype(int) * (_GREYS - 1) // 255
-        frames.append(Image.fromarray(pixels))
-        frames[-1].putpalette(palette.tobytes())
-    durations = [_MILLISECONDS] * (len(frames) - 1) + [_PAUSE]
-    with atomic(path) as partial:
-        frames[0].save(partial, save_all=True, append_images=frames[1:], duration=durations, loop=0, optimize=False)
+    if palette is None:
+        film.write_mp4(frames(), path, _TICKS)
+    else:
+        film.write_gif(frames(), palette, path)
     return Path(path)
 
 
-def rasterise(shapes: np.ndarray, width: int) -> tuple[np.ndarray, float]:
-    """The number of the area at each pixel's centre, or -1, and the size of a pixel. It is at most square."""
-    west, south, east, north = shapely.total_bounds(shapes)
-    pixel = max(east - west, north - south) / (width - 4)
-    height = int((north - south) / pixel) + 4
-    x = (west + east) / 2 + pixel * (np.arange(width) - (width - 1) / 2)
-    y = (south + north) / 2 - pixel * (np.arange(height) - (height - 1) / 2)
-    numbers = np.full((height, width), -1)
-    for number, (left, bottom, right, top) in enumerate(shapely.bounds(shapes)):
-        across, down = slice(*np.searchsorted(x, [left, right])), slice(*np.searchsorted(-y, [-top, -bottom]))
-        numbers[down, across][shapely.intersects_xy(shapes[number], x[across], y[down, None])] = number
-    return numbers, pixel
+def area_numbers(ax: Axes, land: Land) -> np.ndarray:
+    """The number of the area at each pixel of the figure, or -1. They are drawn as colours, without smoothing."""
+    figure = style.figure_of(ax)
+    renderer = RendererAgg(*figure.canvas.get_width_height(physical=True), figure.dpi)
+    colours = ((np.arange(len(land.paths))[:, None] >> [0, 8, 16]) & 255) / 255
+    # Without smoothing, a shape takes every pixel that it touches. So the smallest go last, and none is lost.
+    order = np.argsort([-np.ptp(path.vertices, axis=0).prod() if len(path) else 0 for path in land.paths])
+    paths = [land.paths[area] for area in order]
+    shapes = PathCollection(paths, facecolors=colours[order], linewidths=0, antialiaseds=False, snap=False)
+    shapes.set(transform=ax.transData, figure=figure, clip_box=ax.bbox)
+    shapes.draw(renderer)
+    pixels = np.asarray(renderer.buffer_rgba())
+    return np.where(pixels[..., 3] > 0, pixels.view("<i4")[..., 0] & 0xFFFFFF, -1)
 
 
-def _left(place: int) -> int:
-    return _MARGIN + place * (_PANEL + _MARGIN)
+def stamp_year(pixels: np.ndarray, year: int, dpi: float, palette: film.Palette | None) -> None:
+    """Write the year in a frame's top right corner."""
+    font = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), round(0.2 * dpi))
+    label = Image.new("RGB", (int(YEAR_WIDTH * dpi), int(0.27 * dpi)), "white")
+    ImageDraw.Draw(label).text((0.1 * dpi, 0), f"Year {year}", fill=style.INK, font=font)
+    top, right = int(0.16 * dpi), int(0.1 * dpi)
+    patch = np.asarray(label) if palette is None else palette.roughly(np.asarray(label))
+    pixels[top : top + label.height, -right - label.width : -right] = patch
 
 
-def _edges(mask: np.ndarray) -> np.ndarray:
-    """The pixels beside any pixel of the mask."""
-    padded = np.pad(mask, 1)
-    return padded[2:, 1:-1] | padded[:-2, 1:-1] | padded[1:-1, 2:] | padded[1:-1, :-2]
+class _Stage:
+    """A page of lines and words, and the pixels under it that each panel's areas colour."""
+
+    def __init__(self, overlay: np.ndarray, numbers: list[np.ndarray], layers: list[Layer]) -> None:
+        self._layers, self._panels = layers, []
+        flat = overlay.reshape(-1, 4)
+        self.page = np.full((*overlay.shape[:2], 3), 255, dtype=np.uint8)
+        marked = np.flatnonzero(flat[:, 3])
+        self.page.reshape(-1, 3)[marked] = _over(*_split(flat[marked]), np.uint8(255))
+        for panel in numbers:
+            land = np.flatnonzero(panel >= 0)
+            bare, veiled = land[flat[land, 3] == 0], land[flat[land, 3] > 0]
+            self._panels.append((bare, panel.flat[bare], veiled, panel.flat[veiled], _split(flat[veiled])))
+
+    def palette(self, row: int) -> film.Palette:
+        """The scales' own colours, some of the faded ones, greys for text, and the commonest blends."""
+        wanted = [np.linspace(255 * np.array(to_rgb(style.INK)), 255, 16).round()]
+        for layer in self._layers:
+            colours = layer.scale.palette()
+            wanted += [colours[:STEPS], colours[-1:]] + [colours[STEPS:-1:2]] * (layer.clear is not None)
+        painted = self.paint(self.page.copy(), row, None).reshape(-1, 3)
+        blends = np.concatenate([[0], *(veiled[::3] for _, _, veiled, _, _ in self._panels)])
+        return film.Palette(np.vstack(wanted), painted[blends])
+
+    def paint(self, pixels: np.ndarray, row: int, palette: film.Palette | None) -> np.ndarray:
+        """Colour the areas of a page of RGB pixels or, given a palette, of its colour numbers."""
+        flat = pixels.reshape(-1, *pixels.shape[2:])
+        for layer, (bare, bare_area, veiled, veiled_area, veil) in zip(self._layers, self._panels, strict=True):
+            colours, numbers = layer.scale.palette(), layer.numbers(row)
+            blended = _over(*veil, colours[numbers].take(veiled_area, axis=0))
+            flat[veiled] = blended if palette is None else palette.roughly(blended)
+            flat[bare] = (colours if palette is None else palette.exactly(colours))[numbers].take(bare_area, axis=0)
+        return pixels
 
 
-def _colour_numbers(layer: Layer, year: int, second_scale: bool) -> np.ndarray:
-    fraction = (layer.values[year] - layer.scale.low) / (layer.scale.high - layer.scale.low)
-    numbers = _GREYS + second_scale * _STEPS + np.rint(np.clip(fraction, 0, 1) * (_STEPS - 1))
-    return np.nan_to_num(numbers, nan=_GREYS * 3 // 4).astype(np.uint8)
+def _split(rgba: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What some pixels add to those beneath them, and the share of those that they let through."""
+    opacity = rgba[:, 3:] / np.float32(255)
+    return rgba[:, :3] * opacity + np.float32(0.5), 1 - opacity
 
 
-def _nearest(image: np.ndarray, palette: np.ndarray) -> np.ndarray:
-    codes, which = np.unique(image.astype(int) @ [1 << 16, 1 << 8, 1], return_inverse=True)
-    colours = (codes[:, None] >> [16, 8, 0]) & 255
-    closest = ((colours[:, None] - palette) ** 2).sum(axis=2).argmin(axis=1)
-    return closest[which].reshape(image.shape[:2]).astype(np.uint8)
-
-
-def _backdrop(results: Results, indicator: str, panels: list[Layer], height: int, pixel: float) -> Figure:
-    """Everything but the maps and the year, placed in pixels from the top left."""
-    wide, tall = max(_left(len(panels)), 640), _HEADER + height + _FOOTER
-    figure = Figure(figsize=((wide + 0.01) / _DPI, (tall + 0.01) / _DPI), dpi=_DPI)
-
-    def write(x: float, y: float, text: str, size: float, colour: str = style.INK, weight: str = "normal") -> None:
-        figure.text(x / wide, 1 - y / tall, style.plain(text), size=size, color=colour, va="top", weight=weight)
-
-    replicates = f"mean of {results._replicates} replicates" if results._replicates > 1 else "one replicate"
-    outlined = "; targeted areas are outlined" * (len(panels) > 1)
-    write(_MARGIN, 14, measure_of(indicator).title, 14, weight="bold")
-    write(_MARGIN, 40, f"{listing(results._by_market, 3)}: simulated, {replicates}{outlined}", 9, style.MUTED)
-    for place, layer in enumerate(panels):
-        write(_left(place), 64, layer.title, 11, weight="bold")
-        bar = figure.add_axes(((_left(place) + 110) / wide, (_FOOTER - 20) / tall, 300 / wide, 10 / tall))
-        colours = ScalarMappable(Normalize(layer.scale.low, layer.scale.high), layer.scale.colours)
-        figure.colorbar(colours, bar, orientation="horizontal").set_label(layer.unit, size=9, color=style.INK)
-        bar.tick_params(labelsize=8, colors=style.INK)
-    length = max(
-        step * 10.0**power for power in range(-3, 5) for step in (1, 2, 5) if step * 10.0**power <= 0.08 * pixel
-    )
-    ruler = figure.add_axes((_MARGIN / wide, (_FOOTER - 16) / tall, 1000 * length / pixel / wide, 3 / tall))
-    ruler.set(facecolor=style.INK, xticks=[], yticks=[])
-    write(_MARGIN, tall - _FOOTER + 22, f"{length:g} km", 8)
-    write(_MARGIN, tall - 52, textwrap.fill(style.credit(results._places), int(wide / 5.4)), 7, style.MUTED)
-    return figure
+def _over(added: np.ndarray, through: np.ndarray, beneath: np.ndarray | np.uint8) -> np.ndarray:
+    return (added + through * beneath).astype(np.uint8)

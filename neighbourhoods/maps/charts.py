@@ -1,22 +1,53 @@
-"""Charts of a run."""
+"""Fan charts of a run's market-wide indicators."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from neighbourhoods.errors import InputError, listing, suggest
 from neighbourhoods.maps import style
-from neighbourhoods.scenarios.indicators import Measure, interval
+from neighbourhoods.maps.layers import TITLES, View, measure, spelt
+from neighbourhoods.maps.series import Series
+from neighbourhoods.maps.sheet import footnote
+from neighbourhoods.scenarios.results import Results
+
+_LOOKS = {"baseline": ("#4d5866", "--"), "policy": ("#0072b2", "-"), "difference": (style.ORANGE, "-")}
 
 
-def fan(ax: Axes, samples: np.ndarray, measure: Measure, difference: bool) -> Axes:
-    """The mean and 95% band of `samples[replicate, year]`."""
-    mean, lower, upper = interval(samples * measure.factor)
-    years, colour = np.arange(len(mean)), style.ORANGE if difference else style.BLUE
+def plot_indicator(
+    results: Results, indicator: str, *, difference: bool = False, market: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Chart a market-wide indicator by year, with 95% bands: both arms, or their paired `difference`.
+
+    Args:
+        indicator: One of those in `results.indicators()`.
+        market: Needed if the run has several.
+    """
+    view = View(results, market)
+    if len(view.markets) > 1:
+        raise InputError(f"The run has several markets. Name one of {listing(view.markets)}.")
+    bands = Series.of(view).of_market(view.markets[0])
+    if indicator not in bands:
+        raise InputError(f"The run has no indicator '{indicator}' in {view.place}. {suggest(indicator, bands)}")
+    names, unit = view.shown("difference") if difference else view.shown(None)[:2], measure(indicator)
+    ax = ax or style.new_figure(6, 4).add_subplot()
     if difference:
         ax.axhline(0, color=style.MUTED, linewidth=0.8)
-    ax.fill_between(years, lower, upper, color=colour, alpha=0.2, linewidth=0)
-    ax.plot(years, mean, color=colour, linewidth=2)
-    ax.set(xlim=(0, years[-1]), xlabel="Year", ylabel=measure.change_unit if difference else measure.unit)
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    for name in names:
+        (mean, lower, upper), (colour, dashes) = bands[indicator][list(TITLES).index(name)], _LOOKS[name]
+        if view.sparse or np.isfinite(mean).sum() == 1:
+            ax.vlines(view.years, lower, upper, color=colour, alpha=0.3, linewidth=6)
+            ax.plot(view.years, mean, "o", color=colour, label=TITLES[name])
+        else:
+            ax.fill_between(view.years, lower, upper, color=colour, alpha=0.18, linewidth=0)
+            ax.plot(view.years, mean, dashes, color=colour, linewidth=2, label=TITLES[name])
+    ax.set_title(style.plain(f"{unit.title}\n{view.place}"), size=10, weight="bold", color=style.INK, loc="left")
+    ax.set(xlabel="Year", ylabel=style.plain(spelt(unit.change_unit if difference else unit.unit)))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    if view.sparse:
+        ax.set_xticks(view.years, ["Start", "Long run"])
+        ax.set_xlabel("")
     ax.ticklabel_format(axis="y", useOffset=False)
+    ax.legend(frameon=False, fontsize=9)
+    footnote(ax, view.provenance, "Bands are 95% intervals." * (view.replicates > 1), view.credit)
     return style.tidy(ax)

@@ -1,11 +1,11 @@
 """Charts of a fit: traces, intervals and predictive checks."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from neighbourhoods.errors import InputError
 from neighbourhoods.estimation.fit import Fit
@@ -16,30 +16,34 @@ _CHAIN_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e
 _MOST_TRACES = 80
 
 
-def plot_trace(fit: Fit) -> Figure:
-    """Every chain's path for each parameter; if there are very many, for those with the fewest effective draws."""
+def plot_trace(fit: Fit, *, axes: Any = None) -> np.ndarray:
+    """Every chain's path for each parameter; if there are very many, for those with the fewest effective draws.
+
+    It returns the axes, one for each parameter. Pass as many `axes` to draw on your own.
+    """
     if fit.posterior is None:
         raise InputError("A fit by maximum likelihood has no chains to trace.")
     estimates, draws = fit.estimates, fit.draws()
     shown = estimates[estimates["ess_bulk"].rank(method="first", na_option="top") <= _MOST_TRACES]
-    figure, axes = _grid(len(shown), 3.4, 1.5)
+    axes = _grid(axes, len(shown), (3.4, 1.5), _heading(fit, "Draws after warm-up, one colour to a chain"))
     for ax, (name, row) in zip(axes, shown.iterrows(), strict=True):
         for number, chain in enumerate(draws[name].to_numpy().reshape(fit.record["sampling"]["chains"], -1)):
             ax.plot(chain, color=_CHAIN_COLOURS[number % len(_CHAIN_COLOURS)], linewidth=0.5, alpha=0.7)
         title = f"{style.plain(str(name))}\nR-hat {row['r_hat']:.3f}, {row['ess_bulk']:.0f} effective draws"
         ax.set_title(title, size=8, loc="left")
-    _head(figure, fit, "Draws after warm-up, one colour to a chain")
-    return figure
+    return axes
 
 
-def plot_forest(fit: Fit, truth: pd.Series | None = None) -> Figure:
+def plot_forest(fit: Fit, truth: pd.Series | None = None, *, ax: Axes | None = None) -> Axes:
     """Each estimate with its 95% interval, and the true value if that is known."""
     estimates = fit.estimates
-    figure = Figure(figsize=(8.5, 1.1 + 0.24 * len(estimates)), layout="constrained")
+    whole = ax or style.new_figure(8.5, 1.3 + 0.24 * len(estimates)).add_subplot()
     # An inertia of 8 would squeeze every other interval, so outlying parameters get an axis of their own.
     large = estimates["estimate"].abs() > max(2.5, 4 * estimates["estimate"].abs().median())
     groups = [group for group in (estimates[large], estimates[~large]) if len(group)]
-    axes = figure.subplots(len(groups), squeeze=False, height_ratios=[len(group) for group in groups])[:, 0]
+    axes, rest = [whole], len(groups[-1])
+    if len(groups) == 2:
+        axes.insert(0, whole.inset_axes((0, 1 + 1.3 / rest, 1, len(groups[0]) / rest)))
     for ax, group in zip(axes, groups, strict=True):
         rows = np.arange(len(group))
         ax.hlines(rows, group["lower"], group["upper"], color=style.BLUE, linewidth=2)
@@ -53,15 +57,20 @@ def plot_forest(fit: Fit, truth: pd.Series | None = None) -> Figure:
         ax.grid(axis="y", alpha=0.25)
         style.tidy(ax)
     if truth is not None:
-        axes[-1].legend(loc="lower left", frameon=False, fontsize=9)
-    _head(figure, fit, "Estimates and 95% intervals")
-    return figure
+        whole.legend(frameon=False, fontsize=9)
+    heading = _heading(fit, "Estimates and 95% intervals")
+    axes[0].set_title(heading, loc="left", size=11, color=style.INK if fit.converged else style.ORANGE)
+    return whole
 
 
-def plot_checks(checks: Checks) -> Figure:
-    """Each statistic's predictive distribution beside its observed value, as in Figure 1 of Steele and others."""
+def plot_checks(checks: Checks, *, axes: Any = None) -> np.ndarray:
+    """Each statistic's predictive distribution beside its observed value, as in Figure 1 of Steele and others.
+
+    It returns the axes, one for each statistic. Pass as many `axes` to draw on your own.
+    """
     table = checks.table()
-    figure, axes = _grid(len(table), 3.2, 2.5)
+    heading = f"{len(checks.replicated)} predictive panels (bars) and the data (line)"
+    axes = _grid(axes, len(table), (3.2, 2.5), heading)
     for ax, (name, row) in zip(axes, table.iterrows(), strict=True):
         values = checks.replicated[name].dropna()
         ax.hist(values, bins=_bins(values.to_numpy()), color=style.BLUE, alpha=0.55)
@@ -70,8 +79,7 @@ def plot_checks(checks: Checks) -> Figure:
         verdict = f"observed {row['observed']:.3g}, p = {row['p_value']:.2f}" + " (flagged)" * row["flagged"]
         ax.set_xlabel(verdict, size=9, color=style.ORANGE if row["flagged"] else style.INK)
         ax.locator_params(axis="x", nbins=5)
-    figure.suptitle(f"{len(checks.replicated)} predictive panels (bars) and the data (line)", x=0.01, ha="left")
-    return figure
+    return axes
 
 
 def _bins(values: np.ndarray) -> list[float] | int:
@@ -84,13 +92,19 @@ def _bins(values: np.ndarray) -> list[float] | int:
     return np.arange(distinct[0] - step / 2, distinct[-1] + width, width).tolist()
 
 
-def _grid(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
-    columns = min(4, count)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(max(6, width * columns), 0.5 + height * rows), layout="constrained")
-    return figure, [style.tidy(figure.add_subplot(rows, columns, place + 1)) for place in range(count)]
+def _grid(axes: Any, count: int, size: tuple[float, float], heading: str) -> np.ndarray:
+    """The user's axes, or new ones of a `size` in inches."""
+    if axes is None:
+        columns = min(4, count)
+        rows = -(-count // columns)
+        figure = style.new_figure(max(6, size[0] * columns), 0.5 + size[1] * rows)
+        figure.suptitle(heading, x=0.01, ha="left", color=style.INK)
+        axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    axes = np.ravel(np.asarray(axes, dtype=object))
+    if len(axes) < count:
+        raise InputError(f"This chart needs {count} axes, not {len(axes)}.")
+    return np.array([style.tidy(ax) for ax in axes[:count]])
 
 
-def _head(figure: Figure, fit: Fit, title: str) -> None:
-    title += " (simulated data)" * fit.record["simulated_data"] + ". NOT CONVERGED" * (not fit.converged)
-    figure.suptitle(title, x=0.01, ha="left", color=style.INK if fit.converged else style.ORANGE)
+def _heading(fit: Fit, title: str) -> str:
+    return title + " (simulated data)" * fit.record["simulated_data"] + ". NOT CONVERGED" * (not fit.converged)

@@ -1,66 +1,155 @@
-"""What a map of results shows: each area's shape, and its values by year."""
+"""What a map of a run shows: the chosen areas, and their values by year."""
 
-import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
-import shapely
 
 from neighbourhoods.errors import InputError, suggest
-from neighbourhoods.geography.adjacency import voronoi_cells
-from neighbourhoods.maps.style import Scale
-from neighbourhoods.scenarios.indicators import AREA_MEASURES, Measure, interval
+from neighbourhoods.geography.standard import ONLY_MARKET
+from neighbourhoods.maps.land import Land, credit
+from neighbourhoods.maps.scales import Scale
+from neighbourhoods.scenarios.indicators import AREA_MEASURES, INDICATORS, Measure
 from neighbourhoods.scenarios.results import Results
+
+TITLES = {"baseline": "Baseline", "policy": "Policy", "difference": "Policy minus baseline"}
+_CHANGES = ("price_change",)  # Columns that are themselves differences.
+_FLOWS = ("moves_in", "moves_out")  # Columns that have no value before the first year has passed.
+
+
+HEADLINES = tuple(INDICATORS)
+
+
+def measure(name: str) -> Measure:
+    return (AREA_MEASURES | INDICATORS)[name]
+
+
+def market_name(market: str) -> str:
+    return "the whole region" if market == ONLY_MARKET else market
+
+
+def spelt(unit: str) -> str:
+    """A unit as a lay reader would say it."""
+    return {"SD": "standard deviations"}.get(unit, unit)
 
 
 class Layer(NamedTuple):
-    """One panel of a map: means over replicates [year, area], in the units shown."""
+    """One panel of a map. Arrays are [year, area], in the unit shown."""
 
-    title: str
+    name: str
     unit: str
-    values: np.ndarray
+    mean: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
     scale: Scale
-    clear: np.ndarray | None = None  # For a difference, whether its 95% interval excludes zero.
+    clear: np.ndarray | None = None  # For a difference with intervals, whether each excludes zero.
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.name]
+
+    def numbers(self, row: int) -> np.ndarray:
+        """Each area's row of the scale's palette."""
+        return self.scale.numbers(self.mean[row], None if self.clear is None else self.clear[row])
 
 
-def measure_of(indicator: str) -> Measure:
-    if indicator not in AREA_MEASURES:
-        raise InputError(f"'{indicator}' cannot be mapped. {suggest(indicator, AREA_MEASURES)}")
-    return AREA_MEASURES[indicator]
+class View:
+    """A run, or one market of it, made ready to draw."""
 
+    def __init__(self, results: Results, market: str | None = None, zoom: float = 1) -> None:
+        if not isinstance(results, Results):
+            raise InputError(f"This draws the results of a run, not a {type(results).__name__}. See read_results.")
+        markets = results.places["market"]
+        if market is not None and not (markets == market).any():
+            raise InputError(f"The run has no market '{market}'. {suggest(market, markets.unique())}")
+        self.results, self.years = results, list(results.years)
+        self.inside = np.ones(len(markets), dtype=bool) if market is None else (markets == market).to_numpy()
+        self.land = Land(results.places[self.inside], zoom)
+        self.has_policy = bool(results.record["settings"]["policy"])
+        self.replicates: int = results.record["settings"]["replicates"]
 
-def layers(results: Results, indicator: str) -> list[Layer]:
-    """The baseline and, if there is a policy, the policy arm and their difference."""
-    measure = measure_of(indicator)
-    values = results._values[indicator] * float(measure.factor)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # An empty area has no deprived share.
-        means = np.nanmean(values, axis=1)
-    scale = Scale.of_levels(means)
-    found = [
-        Layer(title, measure.unit, mean, scale) for title, mean in zip(("Baseline", "Policy"), means, strict=False)
-    ]
-    if len(values) == 2:
-        mean, lower, upper = interval(values[1] - values[0])
-        clear = (lower > 0) | (upper < 0)
-        found.append(Layer("Policy minus baseline", measure.change_unit, mean, Scale.of_differences(mean), clear))
-    return found
+    @property
+    def sparse(self) -> bool:
+        """Whether the run holds only a start and a long-run state, with no path between them."""
+        return self.results.record["settings"]["engine"] == "equilibrium"
 
+    @property
+    def markets(self) -> list[str]:
+        """The markets, the one with most areas first."""
+        return self.land.places["market"].value_counts().index.tolist()
 
-def shapes_of(places: pd.DataFrame) -> np.ndarray | None:
-    """The areas' polygons; failing those, the land nearest each one's position; failing that, None."""
-    if isinstance(places, gpd.GeoDataFrame):
-        return places.geometry.to_numpy()
-    if {"x", "y"} <= set(places) and places[["x", "y"]].notna().all(axis=None):
-        return voronoi_cells(places[["x", "y"]].to_numpy(dtype=float))
-    return None
+    @property
+    def place(self) -> str:
+        *others, last = map(market_name, self.markets)
+        if len(others) > 2:
+            return f"{len(others) + 1} markets"
+        return f"{', '.join(others)} and {last}" if others else last
 
+    @property
+    def credit(self) -> str:
+        return credit(self.land.places, self.results.record.get("credit", ()))
 
-def rings_of(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The points of every ring, outer or inner; where each ring starts and ends among them; and its area."""
-    parts, area = shapely.get_parts(shapes, return_index=True)
-    rings, part = shapely.get_rings(parts, return_index=True)
-    edges = np.append(0, np.cumsum(shapely.get_num_coordinates(rings)))
-    return shapely.get_coordinates(rings), edges, area[part]
+    @property
+    def provenance(self) -> str:
+        count = f"mean of {self.replicates} replicates" if self.replicates > 1 else "one replicate, so no intervals"
+        return f"Simulated, {count}."
+
+    def row(self, year: int | None) -> int:
+        """Where a year lies in the arrays; by default, the last."""
+        if year is None:
+            return len(self.years) - 1
+        if year not in self.years:
+            held = f"0 to {self.years[-1]}" if len(self.years) > 2 else f"0 and {self.years[-1]}"
+            raise InputError(f"The run has no year {year}. It holds years {held}.")
+        return self.years.index(year)
+
+    def shown(self, show: str | Sequence[str] | None) -> list[str]:
+        """The panels asked for; by default, all that the run has."""
+        known = list(TITLES) if self.has_policy else ["baseline"]
+        names = [show] if isinstance(show, str) else list(show or known)
+        for name in names:
+            if name in TITLES and name not in known:
+                raise InputError(f"The run has no policy, so it cannot show the {name}. Show the baseline.")
+            if name not in known:
+                raise InputError(f"There is no panel called '{name}'. {suggest(name, known)}")
+        return names
+
+    def measure(self, column: str) -> Measure:
+        if column not in self.results.columns:
+            raise InputError(f"'{column}' cannot be mapped. {suggest(column, self.results.columns)}")
+        return measure(column)
+
+    def layers(self, column: str, show: str | Sequence[str] | None = None) -> list[Layer]:
+        """The panels of a column. The two arms share one scale, and every scale spans all the years."""
+        shown, unit = self.shown(show), self.measure(column)
+        bands = {
+            name: [array[:, self.inside].astype(float) * unit.factor for array in band]
+            for name, band in self.results._bands(column).items()
+        }
+        if column in _FLOWS:
+            for array in (array for band in bands.values() for array in band):
+                array[0] = np.nan
+        levels = np.array([band[0] for name, band in bands.items() if name != "difference"])
+        scale = Scale.of_differences(levels) if column in _CHANGES else Scale.of_levels(levels)
+        found = []
+        for name in shown:
+            mean, lower, upper = bands[name]
+            if name == "difference":
+                clear = (lower > 0) | (upper < 0) if np.isfinite(lower).any() else None
+                found.append(
+                    Layer(name, spelt(unit.change_unit), mean, lower, upper, Scale.of_differences(mean, clear), clear)
+                )
+            else:
+                found.append(Layer(name, spelt(unit.unit), mean, lower, upper, scale))
+        return found
+
+    def notes(self, layers: Sequence[Layer], rows: Sequence[int]) -> str:
+        """How to read some panels."""
+        notes = [self.provenance]
+        if len(self.land.targeted) and any(layer.name != "baseline" for layer in layers):
+            notes.append("Targeted areas are outlined.")
+        if any(layer.clear is not None for layer in layers):
+            notes.append("Differences whose 95% interval includes zero are faded.")
+        if any(not np.isfinite(layer.mean[list(rows)]).all() for layer in layers):
+            notes.append("Grey areas have no value.")
+        return " ".join([*notes, *self.land.notes])

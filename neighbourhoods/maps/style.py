@@ -1,59 +1,30 @@
-"""What all pictures share: colours, credit, and saving."""
+"""What all pictures share: colours, safe text, figures, and saving."""
 
 import io
+import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from matplotlib import colormaps, rc_context
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from neighbourhoods.files.output import atomic, check_ending
 
-INK, MUTED, BLUE, ORANGE = "#1d2733", "#66707c", "#1f6fb2", "#d55e00"
+INK, MUTED, BLUE, ORANGE = "#1d2733", "#5b6571", "#1f6fb2", "#d55e00"
+LAND, COAST, MISSING = "#f3f4f5", "#8b949e", "#a9adb3"
 STILLS = (".png", ".svg", ".pdf")
 
-ENGLISH_CREDIT = (
-    "Source: Office for National Statistics, and the Ministry of Housing, Communities and Local Government's "
-    "English Indices of Deprivation (2019 scores by way of mySociety, CC BY 4.0); Open Government Licence v3.0. "
-    "Contains OS data and National Statistics data © Crown copyright and database right 2016, 2026."
-)
+# Text stays text, which journals ask for, and the same picture gives the same bytes.
+_SAVING: Any = {"svg.hashsalt": "neighbourhoods", "svg.fonttype": "none", "pdf.fonttype": 42}
+_UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 
 
-class Scale(NamedTuple):
-    """A colour scale that is fixed across frames, and safe for colour-blind readers."""
-
-    colours: str
-    low: float
-    high: float
-
-    @classmethod
-    def of_levels(cls, values: np.ndarray) -> "Scale":
-        finite = values[np.isfinite(values)]
-        low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
-        return cls("YlGnBu", float(low), float(high if high > low else low + 1))
-
-    @classmethod
-    def of_differences(cls, values: np.ndarray) -> "Scale":
-        reach = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
-        return cls("PuOr_r", -reach, reach)
-
-    def palette(self, steps: int) -> np.ndarray:
-        return colormaps[self.colours](np.linspace(0, 1, steps), bytes=True)[:, :3]
-
-
-def credit(places: pd.DataFrame) -> str:
-    """Whom to credit for a geography, or that it is synthetic. Empty if its source is not known."""
-    if "synthetic" in places and places["synthetic"].fillna(False).any():
-        return "Synthetic region: not a real place."
-    return ENGLISH_CREDIT if places["area"].str.fullmatch(r"E0[12]\d{6}").all() else ""
-
-
-def plain(text: str) -> str:
+def plain(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
-    return text.replace("$", r"\$")
+    return str(text).replace("$", r"\$")
 
 
 def tidy(ax: Axes) -> Axes:
@@ -63,14 +34,56 @@ def tidy(ax: Axes) -> Axes:
     return ax
 
 
-def save_figure(figure: Figure, path: str | Path) -> None:
-    check_ending(path, STILLS)
+def new_figure(width: float, height: float, layout: str | None = "constrained") -> Figure:
+    """A figure that belongs to pyplot if the user has it open, as in a notebook, and otherwise needs no display."""
+    if pyplot := _pyplot():
+        return pyplot.figure(figsize=(width, height), layout=layout or "none", facecolor="white")
+    figure = Figure(figsize=(width, height), layout=layout or "none", facecolor="white")  # type: ignore[arg-type]
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def figure_of(drawn: Figure | Axes | np.ndarray) -> Figure:
+    """The figure behind whatever a drawing function returned."""
+    first: Any = drawn.flat[0] if isinstance(drawn, np.ndarray) else drawn
+    while first.figure is not first:
+        first = first.figure
+    return first
+
+
+def release(figure: Figure) -> Figure:
+    """Take a figure back from pyplot, so that it is neither shown nor kept alive."""
+    if figure.canvas.manager is not None:
+        _pyplot().close(figure)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def save_figure(drawn: Figure | Axes | np.ndarray, path: str | Path, dpi: int = 200) -> None:
+    kind = check_ending(path, STILLS)[1:]
     with atomic(path) as partial:
-        figure.savefig(partial, dpi=130)
+        partial.write_bytes(_encoded(drawn, kind, dpi))
 
 
-def as_svg(figure: Figure) -> bytes:
+def as_svg(drawn: Figure | Axes | np.ndarray) -> bytes:
+    return _encoded(drawn, "svg", 100)
+
+
+def as_png(drawn: Figure | Axes | np.ndarray, dpi: int) -> bytes:
+    return _encoded(drawn, "png", dpi)
+
+
+def _encoded(drawn: Figure | Axes | np.ndarray, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
-    with rc_context({"svg.hashsalt": "neighbourhoods", "svg.fonttype": "none"}):
-        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    with rc_context(_SAVING):
+        release(figure_of(drawn)).savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return buffer.getvalue()
+
+
+def _pyplot() -> Any:
+
+    if "matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules:
+        from matplotlib import pyplot
+
+        return pyplot
+    return None

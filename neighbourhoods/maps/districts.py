@@ -1,0 +1,64 @@
+"""A map of a fit's district effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.fit import Fit
+from neighbourhoods.geography.areas import Geography
+from neighbourhoods.maps import furniture
+from neighbourhoods.maps.land import Land, credit, dissolve, paths_of
+from neighbourhoods.maps.scales import Scale
+from neighbourhoods.maps.sheet import canvas
+
+
+def plot_district_effects(
+    fit: Fit, geography: Geography | None = None, *, zoom: float = 1, ax: Axes | None = None
+) -> Axes:
+    """Map the posterior mean of each district's effect, fading those whose 95% interval includes zero.
+
+    Args:
+        geography: The boundaries. A fit keeps only positions, so without it the districts are approximate.
+        zoom: A magnification, centred where most areas lie.
+    """
+    draws = district_effects(fit)
+    areas = fitted_areas(fit) if geography is None else geography.areas
+    if draws is None or areas is None:
+        raise InputError('This fit has no district effects to map. Fit it with area_effects = "district".')
+    fitted = areas.reindex(columns=["district"])["district"].isin(draws.columns)
+    if not fitted.any():
+        raise InputError("The geography has none of the fit's districts. Give the one that the model was fitted on.")
+    land = Land(areas[areas["market"].isin(areas["market"][fitted])], zoom).require()
+    districts = land.places["district"].fillna("")
+    draws = draws.reindex(columns=sorted(districts.unique()))
+    mean, (lower, upper) = draws.mean().to_numpy(), draws.quantile([0.025, 0.975]).to_numpy()
+    clear = (lower > 0) | (upper < 0)
+    notes = [
+        "Posterior means" + ", from simulated data" * fit.record["simulated_data"] + ".",
+        "Effects whose 95% interval includes zero are faded.",
+        *["Grey districts were not fitted."] * bool(np.isnan(mean).any()),
+        *["THE FIT HAS NOT CONVERGED."] * (not fit.converged),
+        *land.notes,
+    ]
+    source = credit(land.places, fit.record.get("credit", ()) if geography is None else geography.credit)
+    ax = canvas(ax, land.bounds, "Fitted district effects", " ".join(notes), source)
+    scale, paths = Scale.of_differences(mean, clear), paths_of(dissolve(land.shapes, districts))
+    furniture.fill(ax, paths, scale.colours(mean, clear))
+    furniture.borders(ax, paths)
+    furniture.outline(ax, land, areas=False)
+    furniture.place_names(ax, land.names)
+    furniture.scale_bar(ax)
+    furniture.legend(ax, scale, "effect on the log odds of being chosen")
+    return ax
+
+
+def district_effects(fit: Any) -> pd.DataFrame | None:
+    """Draws of the effects, with a column for each district, if the fit has them."""
+    return fit.behaviour.district_effects if isinstance(fit, Fit) else None
+
+
+def fitted_areas(fit: Any) -> pd.DataFrame | None:
+    return fit._inputs.get("geography") if isinstance(fit, Fit) else None

@@ -1,0 +1,144 @@
+"""An animation of sampled households, as dots that move house."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.maps import film, furniture, style
+from neighbourhoods.maps.animation import YEAR_WIDTH, stamp_year
+from neighbourhoods.maps.layers import TITLES, View
+from neighbourhoods.maps.sheet import sheet
+from neighbourhoods.progress import Progress
+from neighbourhoods.scenarios.results import Results
+
+_COLOURS = np.array([to_rgb("#0072b2"), to_rgb(style.ORANGE)])  # Not deprived, and deprived.
+_STEPS = {".gif": (6, 2), ".mp4": (14, 1)}  # Frames in a year, and ticks in a frame.
+_HOLD = 30
+_MOST_DOTS = 6000
+_TRIES = 12
+
+
+def animate_households(results: Results, path: str | Path, *, market: str | None = None, zoom: float = 1) -> Path:
+    """Write a GIF or an MP4 of a sample of households moving, in the baseline and beside it under the policy.
+
+    Args:
+        market: By default, all.
+        zoom: A magnification, centred on the targeted areas.
+    """
+    kind, view = film.film_kind(path), View(results, market, zoom)
+    land, arms = view.land.require(), view.shown(None)[:2]
+    homes, deprived = _homes(view, arms)
+    notes = (
+        f"Simulated: a sample of {homes.shape[2]:,} households in one replicate. "
+        f"A dot's place within its area is random.{' Targeted areas are outlined.' * len(land.targeted)}"
+    )
+    heading, notes = f"Households moving in {view.place}", " ".join([notes, *land.notes])
+    axes = sheet(land.bounds, (1, len(arms)), heading, notes, view.credit, reserved=YEAR_WIDTH)[0]
+    figure = style.release(style.figure_of(axes))
+    figure.set_dpi(film.DPI[kind])
+    for ax, arm in zip(axes, arms, strict=True):
+        furniture.frame(ax, land.bounds)
+        furniture.fill(ax, land.paths, style.LAND)
+        furniture.outline(ax, land, targeted=arm == "policy")
+        furniture.title(ax, TITLES[arm])
+    furniture.place_names(axes[0], land.names)
+    furniture.scale_bar(axes[0])
+    marks = [Line2D([], [], marker="o", markersize=5, linestyle="", color=colour) for colour in _COLOURS[::-1]]
+    furniture.key(axes[-1], marks, ["Deprived", "Not deprived"], "Each dot is one household")
+    page = film.snapshot(figure)
+    crowds = [_Crowd(ax, *arm) for ax, *arm in zip(axes, homes, deprived, strict=True)]
+    steps, ticks = _STEPS[kind]
+
+    def draw(row: int, share: float) -> np.ndarray:
+        pixels = np.asarray(figure.canvas.buffer_rgba())  # type: ignore[attr-defined]
+        pixels[:] = page
+        for crowd in crowds:
+            crowd.draw(row, share)
+        pixels = pixels[..., :3].copy()
+        stamp_year(pixels, view.years[row], figure.dpi, None)
+        return pixels
+
+    def frames() -> Iterator[film.Frame]:
+        yield draw(0, 1), _HOLD // 2
+        with Progress("Drawing", len(view.years) - 1) as bar:
+            for row in range(1, len(view.years)):
+                for step in range(1, steps + 1):
+                    yield draw(row, step / steps), _HOLD if (row, step) == (len(view.years) - 1, steps) else ticks
+                bar.advance()
+
+    if kind == ".mp4":
+        film.write_mp4(frames(), path)
+    else:
+        wanted = (255 * np.vstack([_COLOURS, to_rgb(style.LAND), to_rgb(style.INK)])).round()
+        palette = film.Palette(wanted, draw(1, 0.5).reshape(-1, 3), most=64)
+        film.write_gif(((palette.roughly(pixels), ticks) for pixels, ticks in frames()), palette, path)
+    return Path(path)
+
+
+def spots_within(shapes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A random point in each shape. One that is too thin to hit gets a point on its surface."""
+    boxes, spots = shapely.bounds(shapes), np.full((len(shapes), 2), np.nan)
+    wanted = np.flatnonzero(shapely.is_geometry(shapes))
+    for _ in range(_TRIES):
+        spots[wanted] = rng.uniform(boxes[wanted, :2], boxes[wanted, 2:])
+        wanted = wanted[~shapely.contains_xy(shapes[wanted], *spots[wanted].T)]
+    spots[wanted] = shapely.get_coordinates(shapely.point_on_surface(shapes[wanted]))
+    return spots
+
+
+def _homes(view: View, arms: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Where each household lives [arm, year, household, xy], NaN while it is absent; and whether it is deprived."""
+    journeys, rng = view.results.journeys(), np.random.default_rng(0)
+    area = pd.Index(view.land.places["area"]).get_indexer(journeys["area"])
+    journeys = journeys.assign(area=area)[area >= 0]
+    if journeys.empty:
+        raise InputError('This run followed no households. Run it with engine = "agents".')
+    # A household never leaves its market, but its number may be used again in another.
+    market = view.land.places["market"].to_numpy()[journeys["area"]]
+    who = journeys.assign(market=market).groupby(["market", "household"]).ngroup().to_numpy()
+    who = rng.permutation(who.max() + 1)[who]
+    journeys = journeys.assign(household=who)[who < _MOST_DOTS]
+    # A household has one spot in an area, in both arms, so the arms differ only where the policy moved it.
+    spot, pairs = pd.MultiIndex.from_frame(journeys[["household", "area"]]).factorize()
+    spots = spots_within(view.land.shapes[pairs.get_level_values(1)], rng)
+    shape = (len(arms), len(view.years), journeys["household"].max() + 1)
+    homes, deprived = np.full((*shape, 2), np.nan), np.zeros(shape, dtype=int)
+    where = pd.Index(arms).get_indexer(journeys["arm"]), journeys["year"].to_numpy(), journeys["household"].to_numpy()
+    homes[where], deprived[where] = spots[spot], journeys["deprived"]
+    return homes, deprived
+
+
+class _Crowd:
+    """One arm's dots. Movers are drawn larger, with a tail."""
+
+    def __init__(self, ax: Axes, homes: np.ndarray, deprived: np.ndarray) -> None:
+        self._ax, self._homes, self._deprived = ax, homes, deprived
+        self._dots = ax.scatter([], [], linewidths=0)
+        self._tails = LineCollection([], linewidths=0.9, alpha=0.5)
+        ax.add_collection(self._tails, autolim=False)
+
+    def draw(self, row: int, share: float) -> None:
+        """Draw the households a `share` of the way from last year's homes to those of `row`."""
+        end, last = self._homes[row], self._homes[max(row - 1, 0)]
+        start, kinds = np.where(np.isnan(last), end, last), self._deprived[row]
+        moving = (np.abs(end - start).sum(axis=1) > 0) & (share < 1)
+
+        def reached(part: float) -> np.ndarray:
+            return start + (end - start) * part**2 * (3 - 2 * part)
+
+        here, order = reached(share), np.lexsort((kinds, moving))
+        self._tails.set_segments(list(np.stack([reached(max(share - 0.45, 0)), here], axis=1)[moving]))
+        self._tails.set_color(_COLOURS[kinds[moving]])  # type: ignore[arg-type]
+        self._dots.set_offsets(here[order])
+        self._dots.set_sizes(np.where(moving, 13, 5)[order])
+        self._dots.set_facecolor(np.column_stack([_COLOURS[kinds], np.where(moving | kinds, 1, 0.5)])[order])  # type: ignore[arg-type]
+        self._ax.draw_artist(self._tails)
+        self._ax.draw_artist(self._dots)

@@ -1,0 +1,145 @@
+"""A run's results in plain sentences. No sentence claims a direction that its interval does not support."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neighbourhoods.maps.layers import HEADLINES, View, market_name, measure, spelt
+from neighbourhoods.maps.series import Series
+
+_OPENING, _FURTHER = 2, 6  # Sentences in the opening paragraph, and in the list under it.
+_SUBJECTS = {
+    "targeted_deprivation": "deprivation in the targeted areas",
+    "targeted_households": "the number of households in the targeted areas",
+    "targeted_deprived_share": "the share of households in the targeted areas that are deprived",
+    "dissimilarity": "the segregation of deprived households (the dissimilarity index)",
+    "isolation": "the isolation index of deprived households",
+    "move_rate": "the share of households that move in a year",
+}
+
+
+class Finding(NamedTuple):
+    opening: str
+    further: list[str]
+
+
+def number(value: float, decimals: int, signed: bool = False) -> str:
+    if not np.isfinite(value):
+        return "no value"
+    sign = "+" if signed and round(value, decimals) else ""
+    return f"{value:{sign}z,.{decimals}f}".replace("-", "−")
+
+
+def headlines(series: Series) -> list[str]:
+    return [name for name in HEADLINES if name in series.indicators]
+
+
+def finding(view: View, series: Series, market: str) -> Finding:
+    bands, place = series.of_market(market), market_name(market)
+    names = [name for name in HEADLINES if name in bands]
+    when = "In the long run" if view.sparse else f"By year {view.years[-1]}"
+    if not view.has_policy:
+        said = [_course(name, bands[name][0]) for name in names]
+        return Finding(" ".join([f"This is {place} with no policy.", *said[:_OPENING]]), said[_OPENING:][:_FURTHER])
+    targeted = view.land.places["targeted"][view.land.places["market"] == market]
+    count, total = int(targeted.sum()), len(targeted)
+    reach = "every area" if count == total else f"{count:,} of the {total:,} areas" if count else "no area"
+    scene = f"In {place} the policy targets {reach}."
+    changed = [name for name in names if np.nan_to_num(bands[name][2, :, -1]).any()]
+    if not changed:
+        return Finding(f"{scene} {when}, none of the main indicators differs from the baseline.", [])
+    # What the policy aims at comes first whatever its verdict; then the clear effects; then the unclear.
+    ranked = [changed[0], *sorted(changed[1:], key=lambda name: not _clear(bands[name][2, :, -1]))]
+    said = [_effect(name, bands[name][:, :, -1]) for name in ranked]
+    first = f"{when}, {said[0][0].lower()}{said[0][1:]}"
+    return Finding(" ".join([scene, first, *said[1:_OPENING]]), said[_OPENING:][:_FURTHER])
+
+
+def overview(view: View, series: Series, lead: str) -> str:
+    """How the markets compare, if there are several."""
+    if len(series.markets) == 1:
+        return ""
+    onward = f"What follows is for {market_name(lead)}; choose another market below."
+    if view.has_policy and view.replicates > 1:
+        for name in headlines(series):
+            _, lower, upper = series.bands[:, series.indicators.index(name), 2, :, -1].T
+            if np.nan_to_num([lower, upper]).any():
+                down, up, count = (upper < 0).sum(), (lower > 0).sum(), np.isfinite(lower).sum()
+                tally = {"clearly lowers it": down, "clearly raises it": up, "has no clear effect": count - down - up}
+                parts = " and ".join(f"{verdict} in {markets}" for verdict, markets in tally.items() if markets)
+                return f"The run measures {_subject(name)} in {count} of its {len(series.markets)} markets. " + (
+                    f"The policy {parts}. {onward}"
+                )
+    return f"The run covers {len(series.markets)} markets. {onward}"
+
+
+def last_year(series: Series, market: str) -> list[dict[str, Any]]:
+    """A row for each indicator: every panel's mean, and the last panel's interval."""
+    rows = []
+    for name, bands in series.of_market(market).items():
+        unit, last = measure(name), bands[:, :, -1]
+        signed = len(last) == 3
+        decimals = _decimals(name, last[2]) if signed else unit.decimals
+        means = [number(mean, unit.decimals) for mean in last[:2, 0]] + [number(last[-1, 0], decimals, True)] * signed
+        limits = [number(limit, decimals, signed) for limit in last[-1, 1:] if np.isfinite(limit)]
+        points = "; difference in points" * (signed and unit.unit == "%")
+        rows.append(
+            {
+                "title": unit.title,
+                "unit": spelt(unit.unit) + points,
+                "means": means,
+                "interval": " to ".join(limits),
+                "clear": signed and _clear(last[2]),
+            }
+        )
+    return rows
+
+
+def _clear(band: np.ndarray) -> bool:
+    return bool(band[1] > 0 or band[2] < 0)
+
+
+def _subject(name: str) -> str:
+    title = measure(name).title
+    return _SUBJECTS.get(name, title[0].lower() + title[1:])
+
+
+def _decimals(name: str, band: np.ndarray) -> int:
+    """The measure's own decimals, or up to two more if a difference would otherwise be shown as nothing."""
+    usual, size = measure(name).decimals, np.abs(band[1:]).min() if _clear(band) else np.abs(np.nan_to_num(band)).max()
+    return next((decimals for decimals in range(usual, usual + 2) if not size or round(size, decimals)), usual + 2)
+
+
+def _amount(text: str, unit: str) -> str:
+    if unit.startswith("index") or not unit:
+        return text
+    return f"{text}%" if unit == "%" else f"{text} {spelt(unit)}"
+
+
+def _effect(name: str, last: np.ndarray) -> str:
+    """`last` is [panel, (mean, lower, upper)]."""
+    unit, subject, (mean, lower, upper) = measure(name), _subject(name), last[2]
+    decimals = _decimals(name, last[2])
+    change_unit = "" if unit.unit in subject.split() else unit.change_unit
+    if not _clear(last[2]):
+        change = _amount(number(mean, decimals, True), change_unit)
+        if np.isnan(lower):
+            return f"The policy changes {subject} by {change}, with no interval to judge that by."
+        span = f"95% interval {number(lower, decimals, True)} to {number(upper, decimals, True)}"
+        return f"The effect on {subject} cannot be told from zero: {change} ({span})."
+    near, far = (number(limit, decimals) for limit in sorted([abs(lower), abs(upper)]))
+    change = _amount(number(abs(mean), decimals), change_unit)
+    baseline = _amount(number(last[0, 0], unit.decimals), "%" * (unit.unit == "%"))
+    against = f", against a baseline of {baseline}" * bool(last[0, 0])
+    return f"The policy {'raises' if mean > 0 else 'lowers'} {subject} by {change} (95% interval {near} to {far}){against}."
+
+
+def _course(name: str, band: np.ndarray) -> str:
+    """`band` is [(mean, lower, upper), year]."""
+    unit, subject = measure(name), _subject(name)
+    start, (end, lower, upper) = band[0][np.isfinite(band[0])][0], band[:, -1]
+    first, last = (_amount(number(value, unit.decimals), unit.unit) for value in (start, end))
+    span = f" (95% interval {number(lower, unit.decimals)} to {number(upper, unit.decimals)})" * bool(
+        np.isfinite(lower)
+    )
+    return f"{subject[0].upper()}{subject[1:]} starts at {first} and ends at {last}{span}."

@@ -1,0 +1,152 @@
+"""The report of a fit: tables, diagnostics and predictive checks."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation import diagnostics, odds
+from neighbourhoods.estimation.predictive import TITLES
+from neighbourhoods.estimation.records import REASONS
+from neighbourhoods.maps.districts import district_effects, fitted_areas, plot_district_effects
+from neighbourhoods.maps.findings import number
+from neighbourhoods.maps.fit_charts import plot_checks, plot_forest, plot_trace
+from neighbourhoods.maps.land import Land, credit
+from neighbourhoods.maps.pages import picture, write_page
+
+_SCORES = {
+    "log_likelihood": "Log-likelihood",
+    "aic": "AIC",
+    "bic": "BIC",
+    "dic": "DIC",
+    "effective_parameters": "Effective parameters",
+    "seconds": "Seconds taken",
+}
+
+
+def write_fit_report(fit: Any, path: str | Path, truth: pd.Series | None) -> Path:
+    record, areas = fit.record, fitted_areas(fit)
+    mapped = district_effects(fit) is not None and areas is not None and Land(areas).drawable
+    return write_page(
+        "fit.html",
+        path,
+        record=record,
+        name=str(record["settings"]["model"]).replace("push_pull", "push/pull").replace("_", " "),
+        fit=fit_section(fit, truth),
+        cautions=_cautions(fit),
+        left_out=[f"{count:,} {REASONS.get(reason, reason)}" for reason, count in record.get("left_out", {}).items()],
+        estimates=_estimates(fit),
+        tables=_tables(fit),
+        diagnostics=_diagnostics(fit),
+        limits={"r_hat": diagnostics.R_HAT, "draws": diagnostics.EFFECTIVE_DRAWS},
+        trace=None if getattr(fit, "posterior", None) is None else picture(plot_trace(fit), dense=True),
+        checks=_checks(fit),
+        districts=picture(plot_district_effects(fit), dense=True) if mapped else None,
+        settings=[(name, value) for name, value in record["settings"].items() if value not in (None, "", [], {}, ())],
+        credit="" if areas is None else credit(areas, record.get("credit", ())),
+    )
+
+
+def fit_section(fit: Any, truth: pd.Series | None) -> dict[str, str]:
+    """What both kinds of report say about a fit."""
+    record, table = fit.record, fit.estimates.assign(truth=np.nan if truth is None else truth)
+    covered, known = table["truth"].between(table["lower"], table["upper"]).sum(), table["truth"].count()
+    counts = ", ".join(f"{count:,} {name.removesuffix('s' * (count == 1))}" for name, count in record["used"].items())
+    return {
+        "used": f"{'simulated data: ' * bool(record.get('simulated_data'))}{counts}",
+        "verdict": "The fit converged." if fit.converged else "The fit has not converged.",
+        "recovery": f"Of {known} true values, {covered} lie inside their 95% intervals." if known else "",
+        "picture": picture(plot_forest(fit, truth)),
+    }
+
+
+def _cautions(fit: Any) -> list[str]:
+    simulated = "The data is simulated, so the fit is no evidence about real households."
+    found = [fit.record.get("warning"), fit.record.get("simulated_data") and simulated]
+    return [caution for caution in found if caution]
+
+
+def _estimates(fit: Any) -> dict[str, Any]:
+    """The estimates, each with enough decimals to show its standard error to two figures."""
+    sampled, rows = "r_hat" in fit.estimates, []
+    for name, row in fit.estimates.iterrows():
+        error = row["std_error"]
+        decimals = int(np.clip(1 - np.floor(np.log10(error)), 2, 8)) if 0 < error < np.inf else 3
+        estimate, spread, lower, upper = (
+            number(row[column], decimals) for column in ("estimate", "std_error", "lower", "upper")
+        )
+        cells = [(estimate, False), (spread, False), (f"{lower} to {upper}" * bool(np.isfinite(row["lower"])), False)]
+        if sampled:
+            cells.append((number(row["ess_bulk"], 0), not row["ess_bulk"] >= diagnostics.EFFECTIVE_DRAWS))
+            cells.append((number(row["r_hat"], 3), not row["r_hat"] <= diagnostics.R_HAT))
+        rows.append((name, cells))
+    heads = ["Estimate", "Standard error", "95% interval", *["Effective draws", "R-hat"] * sampled]
+    return {"corner": "Parameter", "heads": heads, "rows": rows}
+
+
+def _tables(fit: Any) -> dict[str, dict[str, Any]]:
+    """The fit's own tables, with each mean and its limits in one cell."""
+    found = {}
+    for name, table in (fit.tables() if hasattr(fit, "tables") else {}).items():
+        columns = {}
+        for key in table.columns:
+            *block, statistic = key if isinstance(key, tuple) else (key,)
+            part = table[block[0]] if block else table
+            if statistic == "mean" and {"lower", "upper"} <= set(part):
+                columns[" ".join(block) or "mean"] = [
+                    "" if pd.isna(mean) else f"{_figure(mean)} ({_figure(lower)} to {_figure(upper)})"
+                    for mean, lower, upper in part[["mean", "lower", "upper"]].to_numpy()
+                ]
+            elif statistic not in ("lower", "upper") or "mean" not in part:
+                columns[", ".join([*block, str(statistic).replace("_", " ")])] = list(map(_figure, table[key]))
+        rows = [(label, [(cells[row], False) for cells in columns.values()]) for row, label in enumerate(table.index)]
+        found[odds._TITLES.get(name, name)] = {"corner": "Term", "heads": list(columns), "rows": rows}
+    return found
+
+
+def _figure(value: float) -> str:
+    if pd.isna(value):
+        return ""
+    return number(value, 2) if 0.005 <= abs(value) < 1e6 or value == 0 else f"{value:.2g}"
+
+
+def _diagnostics(fit: Any) -> list[tuple[str, str]]:
+    record, sampling = fit.record, fit.record.get("sampling", {})
+    found = [(title, number(record[key], 1)) for key, title in _SCORES.items() if record.get(key) is not None]
+    for key, value in sampling.items():
+        title = {"warmup": "Warm-up of each chain", "draws": "Draws of each chain"}.get(key, key.capitalize())
+        found.append((title, f"{value:.2f}" if isinstance(value, float) else f"{value}"))
+    if "r_hat" in fit.estimates:
+        found.append(("Largest R-hat", number(fit.estimates["r_hat"].max(), 3)))
+        found.append(("Fewest effective draws", number(fit.estimates["ess_bulk"].min(), 0)))
+    return found
+
+
+def _checks(fit: Any) -> dict[str, Any]:
+    try:
+        checks = fit.check()
+    except InputError as error:
+        return {"verdict": f"There are none. {error}", "picture": None}
+    table = checks.table()
+    rows = [
+        (
+            TITLES[str(name)],
+            [
+                (number(row["observed"], 3), False),
+                (number(row["mean"], 3), False),
+                (f"{number(row['lower'], 3)} to {number(row['upper'], 3)}", False),
+                (number(row["p_value"], 3), row["flagged"]),
+            ],
+        )
+        for name, row in table.iterrows()
+    ]
+    flagged = int(table["flagged"].sum())
+    verdict = f"It fails to reproduce {flagged} of the {len(table)}." if flagged else "None is flagged."
+    return {
+        "verdict": f"The model simulated the same households {len(checks.replicated)} times, and each summary of the "
+        f"data is set beside the simulated ones. {verdict}",
+        "picture": picture(plot_checks(checks)),
+        "table": {"corner": "Summary", "heads": ["Observed", "Predicted", "95% interval", "p-value"], "rows": rows},
+    }

@@ -1,0 +1,165 @@
+// The linked maps: one view, shared by the baseline, the policy and their difference.
+
+import { data } from "./data.js";
+import { byId, element, format } from "./dom.js";
+import { drawOverlay, trace } from "./overlay.js";
+import { areaAt, cssColour, paint, projection, rasterise, stepsOf } from "./raster.js";
+import { NOWHERE, state, watch } from "./state.js";
+
+const CLOSEST = 300; // Metres across the most magnified view.
+
+function drawKey(key, layer) {
+  const colours = Array.from({ length: stepsOf(layer) }, (_, step) => cssColour(layer, step));
+  const ramp = element("div", { class: "ramp" });
+  ramp.style.background = `linear-gradient(to right, ${colours.join(",")})`;
+  const ticks = layer.ticks.map(([value, label]) => {
+    const tick = element("span", {}, label);
+    tick.style.left = `${(100 * (value - layer.low)) / (layer.high - layer.low)}%`;
+    return tick;
+  });
+  const beyond = layer.clipped ? " (some lie beyond)" : "";
+  key.replaceChildren(ramp, element("div", { class: "ticks" }, ...ticks), element("div", {}, layer.unit + beyond));
+}
+
+// Make a canvas ready to be drawn on in CSS pixels.
+function cleanPen(canvas) {
+  const ratio = window.devicePixelRatio;
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * ratio));
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const pen = canvas.getContext("2d");
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  pen.clearRect(0, 0, width / ratio, height / ratio);
+  return pen;
+}
+
+export class Atlas {
+  constructor(ground, areas) {
+    Object.assign(this, { ground, areas, view: { x: 0, y: 0, span: 1 }, pending: false });
+    this.panels = Array.from(byId("panels").children, (figure) => {
+      const [colours, lines, marks] = figure.querySelectorAll("canvas");
+      return { stage: figure.querySelector(".stage"), key: figure.querySelector(".key"), colours, lines, marks };
+    });
+    watch(["market"], () => {
+      this.shown = Uint8Array.from(areas.market, (market) => state.market === NOWHERE || market === state.market);
+      this.reset();
+    });
+    this.redraw();
+    watch(["row", "column", "fade"], () => this.recolour());
+    watch(["column"], () => {
+      for (const [place, { key }] of this.panels.entries()) drawKey(key, state.column.layers[place]);
+    });
+    watch(["hovered", "selected"], () => this.mark());
+    new ResizeObserver(() => this.move({})).observe(byId("panels"));
+  }
+
+  // The panel with the most room. On a phone they differ in size, though not in shape.
+  get widest() {
+    return this.panels.map(({ stage }) => stage).reduce((a, b) => (b.clientWidth > a.clientWidth ? b : a));
+  }
+
+  frameOf(stage) {
+    return projection(this.view, stage.clientWidth, stage.clientHeight);
+  }
+
+  // The view that just holds some areas.
+  around(areas) {
+    const { boxes } = this.ground.land;
+    let [left, top, right, bottom] = [Infinity, Infinity, -Infinity, -Infinity];
+    for (const area of areas) {
+      [left, top] = [Math.min(left, boxes[4 * area]), Math.min(top, boxes[4 * area + 1])];
+      [right, bottom] = [Math.max(right, boxes[4 * area + 2]), Math.max(bottom, boxes[4 * area + 3])];
+    }
+    const shape = this.widest.clientWidth / this.widest.clientHeight || 1;
+    const span = 1.06 * Math.max(right - left, (bottom - top) * shape);
+    return left > right ? null : { x: (left + right) / 2, y: (top + bottom) / 2, span };
+  }
+
+  reset() {
+    const all = Array.from(this.shown.keys());
+    this.whole = this.around(all);
+    this.home = this.around(all.filter((area) => this.shown[area])) ?? this.whole;
+    this.move(this.home);
+  }
+
+  // Bring some areas into view, with their surroundings.
+  visit(areas, margin) {
+    const view = this.around(areas);
+    if (view) this.move({ ...view, span: Math.min(this.home.span, margin * view.span) });
+  }
+
+  clampSpan(span) {
+    return Math.min(this.whole.span, Math.max(CLOSEST / data.map.metres, span));
+  }
+
+  move(changes) {
+    const { x, y, span } = { ...this.view, ...changes };
+    const [wide, tall] = data.map.extent;
+    const within = (value, most) => Math.min(most, Math.max(0, value));
+    this.view = { x: within(x, wide), y: within(y, tall), span: this.clampSpan(span) };
+    byId("panels").classList.toggle("zoomed", this.view.span < 0.99 * this.home.span);
+    if (this.pending) return;
+    this.pending = true;
+    requestAnimationFrame(() => this.redraw());
+  }
+
+  // Magnify, keeping one point of the land where it is on the screen.
+  zoom(factor, fixed = this.view) {
+    const { x, y, span } = this.view;
+    const kept = this.clampSpan(span / factor) / span;
+    this.move({ x: fixed.x + (x - fixed.x) * kept, y: fixed.y + (y - fixed.y) * kept, span: span * kept });
+  }
+
+  pointAt(stage, clientX, clientY) {
+    const box = stage.getBoundingClientRect();
+    const unit = this.view.span / stage.clientWidth;
+    return {
+      x: this.view.x + (clientX - box.left - box.width / 2) * unit,
+      y: this.view.y + (clientY - box.top - box.height / 2) * unit,
+    };
+  }
+
+  areaAt({ x, y }) {
+    const area = areaAt(this.ground.land, x, y);
+    return this.shown[area] ? area : NOWHERE;
+  }
+
+  redraw() {
+    this.pending = false;
+    const sharpness = Math.min(2, Math.max(1.5, window.devicePixelRatio));
+    const sides = [this.widest.clientWidth, this.widest.clientHeight];
+    const [width, height] = sides.map((side) => Math.max(1, Math.round(side * sharpness)));
+    this.numbers = rasterise(this.ground.land, projection(this.view, width, height));
+    if (this.image?.width !== width || this.image.height !== height) {
+      this.image = new ImageData(width, height);
+      for (const { colours } of this.panels) Object.assign(colours, { width, height });
+    }
+    const named = this.widest;
+    for (const [place, { stage, lines }] of this.panels.entries()) {
+      drawOverlay(cleanPen(lines), this.ground, this.frameOf(stage), { outlined: place > 0, named: stage === named });
+    }
+    const across = format((this.view.span * data.map.metres) / 1000, 1);
+    byId("view-width").textContent = `Each map is ${across} km across.`;
+    this.recolour();
+    this.mark();
+  }
+
+  recolour() {
+    for (const [place, { colours }] of this.panels.entries()) {
+      paint(this.image, this.numbers, state.column.layers[place], state.row, this.shown, state.fade);
+      colours.getContext("2d").putImageData(this.image, 0, 0);
+    }
+  }
+
+  // Ring the chosen area and the one pointed at, in every panel.
+  mark() {
+    for (const { stage, marks } of this.panels) {
+      const pen = cleanPen(marks);
+      pen.beginPath();
+      for (const area of [state.selected, state.hovered]) {
+        if (area !== NOWHERE) trace(pen, this.ground.land, area, this.frameOf(stage));
+      }
+      Object.assign(pen, { lineJoin: "round", strokeStyle: "#fff", lineWidth: 4.5 }).stroke();
+      Object.assign(pen, { strokeStyle: "#d0006f", lineWidth: 2 }).stroke();
+    }
+  }
+}

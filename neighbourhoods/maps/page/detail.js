@@ -1,0 +1,66 @@
+// One area's values this year, and its path over all the years.
+
+import { data } from "./data.js";
+import { byId, element, format, formatInterval } from "./dom.js";
+import { fanChart } from "./fan.js";
+import { focusedArea, NOWHERE, state, watch } from "./state.js";
+
+const signed = (layer) => layer.name === "difference";
+
+function valueRow(layer, band) {
+  const doubt = band.doubtful ? [element("small", {}, "cannot be told from zero")] : [];
+  return element(
+    "tr",
+    {},
+    element("th", { scope: "row" }, element("span", { class: `swatch ${layer.name}` }), layer.title, ...doubt),
+    element("td", { class: "value" }, format(band.mean, layer.decimals, signed(layer))),
+    element("td", {}, formatInterval(band, layer.decimals, signed(layer))),
+  );
+}
+
+function showDetail(areas) {
+  const area = focusedArea();
+  byId("detail").classList.toggle("empty", area === NOWHERE);
+  if (area === NOWHERE) return;
+  const { layers, title } = state.column;
+  const year = data.years[state.row];
+  const paths = layers.map((layer) => ({
+    arm: layer.name,
+    points: data.years.map((_, row) => layer.band(row * areas.count + area)),
+  }));
+  const within = [areas.district[area], data.markets[areas.market[area]], areas.targeted[area] && "targeted"];
+  byId("area-name").textContent = areas.label(area);
+  byId("area-place").textContent = within.filter(Boolean).join(" · ");
+  byId("area-year").textContent = `Year ${year}`;
+  byId("area-values").replaceChildren(...layers.map((layer, at) => valueRow(layer, paths[at].points[state.row])));
+  const chart = (from, to) => {
+    const label = `${title} in ${areas.label(area)}, by year`;
+    return from < layers.length ? [fanChart(paths.slice(from, to), { unit: layers[from].unit, label, year })] : [];
+  };
+  byId("area-charts").replaceChildren(...chart(0, 2), ...chart(2, 3));
+}
+
+function words(areas, area) {
+  return state.column.layers.map((layer) => {
+    const { mean, doubtful } = layer.band(state.row * areas.count + area);
+    const unit = Number.isNaN(mean) ? "" : `${layer.unit === "%" ? "" : " "}${layer.unit}`;
+    return `${layer.title}: ${format(mean, layer.decimals, signed(layer))}${unit}${doubtful ? " (uncertain)" : ""}`;
+  });
+}
+
+export function watchDetail(areas) {
+  watch(["row", "column", "hovered", "selected"], () => showDetail(areas));
+  watch(["row", "column", "hovered"], () => {
+    const area = state.hovered;
+    byId("tip").hidden = area === NOWHERE;
+    if (area === NOWHERE) return;
+    const lines = words(areas, area).map((line) => element("div", {}, line));
+    byId("tip").replaceChildren(element("strong", {}, areas.label(area)), ...lines);
+  });
+  // A screen reader hears a choice, but not every frame of the animation.
+  watch(["column", "selected"], () => {
+    const area = state.selected;
+    const said = area === NOWHERE ? [] : [areas.label(area), `year ${data.years[state.row]}`, ...words(areas, area)];
+    byId("spoken").textContent = said.join("; ");
+  });
+}

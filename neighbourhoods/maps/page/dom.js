@@ -1,0 +1,37 @@
+// Making elements and words. Text only ever enters the page as text.
+
+export const byId = (id) => document.getElementById(id);
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+export const element = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+
+const SVG = byId("svg-seed").namespaceURI;
+export const drawn = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS(SVG, tag), attributes, children);
+
+const formats = new Map();
+
+export function format(value, decimals, signed = false) {
+  if (!Number.isFinite(value)) return "no value";
+  const key = `${decimals} ${signed}`;
+  if (!formats.has(key)) {
+    const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+    formats.set(key, new Intl.NumberFormat("en-GB", { ...digits, signDisplay: signed ? "exceptZero" : "negative" }));
+  }
+  return formats.get(key).format(value).replace("-", "−");
+}
+
+export function formatInterval({ lower, upper }, decimals, signed) {
+  return Number.isFinite(lower) ? `${format(lower, decimals, signed)} to ${format(upper, decimals, signed)}` : "";
+}
+
+// The largest of 1, 2 and 5 times a power of ten that is no more than `most`.
+export function roundStep(most) {
+  const power = 10 ** Math.floor(Math.log10(most));
+  return power * ([5, 2].find((step) => step * power <= most) ?? 1);
+}

@@ -1,0 +1,75 @@
+// Fan charts: means by year, in their 95% bands.
+
+import { data } from "./data.js";
+import { drawn, format, roundStep } from "./dom.js";
+
+const [WIDTH, HEIGHT, TOP, RIGHT, BOTTOM] = [340, 180, 22, 10, 32];
+
+function valueAxis(paths, throughZero) {
+  const values = paths.flatMap(({ points }) => points.flatMap(({ mean, lower, upper }) => [mean, lower, upper]));
+  const known = [...values.filter(Number.isFinite), ...(throughZero ? [0] : [])];
+  let [low, high] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 0];
+  if (high - low <= 1e-6 * Math.abs(high)) [low, high] = [low - 1, high + 1];
+  const step = roundStep((high - low) / 2.2);
+  const [first, last] = [Math.floor(low / step + 1e-6), Math.ceil(high / step - 1e-6)];
+  const ticks = Array.from({ length: last - first + 1 }, (_, tick) => (first + tick) * step);
+  const decimals = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
+  return { ticks, labels: ticks.map((tick) => format(tick, decimals, throughZero)) };
+}
+
+// Runs of neighbouring years that have a value, so that a gap is drawn as a gap.
+function runs(points, key) {
+  const found = [[]];
+  for (const [row, point] of points.entries()) {
+    if (Number.isFinite(point[key])) found.at(-1).push({ ...point, year: data.years[row] });
+    else found.push([]);
+  }
+  return found.filter((run) => run.length);
+}
+
+function marksOf({ arm, points }, x, y) {
+  const line = (run, key) => run.map((point) => `${x(point.year).toFixed(1)},${y(point[key]).toFixed(1)}`).join(" ");
+  // An equilibrium has only a start and an end, and no path between them is drawn.
+  const pieces = (key) => runs(points, key).flatMap((run) => (data.sparse ? run.map((point) => [point]) : [run]));
+  const bands = pieces("lower").map((run) =>
+    drawn("polygon", {
+      class: `${run.length > 1 ? "band" : "whisker"} ${arm}`,
+      points: `${line(run, "lower")} ${line([...run].reverse(), "upper")}`,
+    }),
+  );
+  const means = pieces("mean").map((run) =>
+    run.length > 1
+      ? drawn("polyline", { class: `mean ${arm}`, points: line(run, "mean") })
+      : drawn("circle", { class: `dot ${arm}`, cx: x(run[0].year), cy: y(run[0].mean), r: 3.5 }),
+  );
+  return [...bands, ...means];
+}
+
+// `paths` is a list of { arm, points }. A `year`, if given, is marked.
+export function fanChart(paths, { unit, label, year }) {
+  const throughZero = paths[0].arm === "difference";
+  const { ticks, labels } = valueAxis(paths, throughZero);
+  const left = 12 + 6.5 * Math.max(4, ...labels.map((text) => text.length));
+  const last = data.years.at(-1);
+  const x = (value) => left + (value / last) * (WIDTH - left - RIGHT);
+  const y = (value) => TOP + ((ticks.at(-1) - value) / (ticks.at(-1) - ticks[0])) * (HEIGHT - TOP - BOTTOM);
+  const grid = ticks.flatMap((tick, place) => [
+    drawn("line", { class: throughZero && !tick ? "zero" : "grid", x1: left, x2: x(last), y1: y(tick), y2: y(tick) }),
+    drawn("text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, labels[place]),
+  ]);
+  const stride = Math.max(1, roundStep(last / 3));
+  const years = data.years
+    .filter((value) => data.sparse || value % stride === 0)
+    .map((value) => drawn("text", { x: x(value), y: HEIGHT - 17, "text-anchor": "middle" }, value));
+  const marker = { class: "now", x1: x(year), x2: x(year), y1: TOP, y2: HEIGHT - BOTTOM };
+  return drawn(
+    "svg",
+    { class: "fan", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label },
+    drawn("text", { x: 0, y: 11 }, unit),
+    drawn("text", { x: x(last / 2), y: HEIGHT - 2, "text-anchor": "middle" }, "Year"),
+    ...grid,
+    ...years,
+    ...(year === undefined ? [] : [drawn("line", marker)]),
+    ...paths.flatMap((path) => marksOf(path, x, y)),
+  );
+}

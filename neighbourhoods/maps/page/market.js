@@ -1,0 +1,68 @@
+// The sections about one market: its fan charts, its tables, and its moves between deciles.
+
+import { data, decode } from "./data.js";
+import { byId, element, format } from "./dom.js";
+import { fanChart } from "./fan.js";
+import { cssColour, stepOf } from "./raster.js";
+import { NOWHERE, state, watch } from "./state.js";
+
+export const chartedMarket = () => (state.market === NOWHERE ? data.leadMarket : state.market);
+
+function drawCharts(series) {
+  const market = chartedMarket();
+  const levels = data.arms.length === 1 || byId("chart-levels").checked;
+  const figures = data.indicators.flatMap((indicator, number) => {
+    const paths = data.arms
+      .map((arm, place) => ({ arm, points: series(market, number, place) }))
+      .filter(({ arm }) => (arm !== "difference") === levels);
+    if (!paths.some(({ points }) => points.some(({ mean }) => Number.isFinite(mean)))) return [];
+    const unit = levels ? indicator.unit : indicator.changeUnit;
+    const chart = fanChart(paths, { unit, label: `${indicator.title}, by year` });
+    return [{ indicator, figure: element("figure", {}, element("figcaption", {}, indicator.title), chart) }];
+  });
+  const part = (wanted) => figures.filter(({ indicator }) => indicator.first === wanted).map(({ figure }) => figure);
+  byId("charts").replaceChildren(...part(true));
+  byId("more-charts").replaceChildren(...part(false));
+  byId("more-charts").parentElement.hidden = !part(false).length;
+  byId("chart-key").hidden = !levels || data.arms.length === 1;
+}
+
+function matrixTable(title, cells, palette, signed) {
+  const reach = Math.max(1e-9, ...cells.map(Math.abs));
+  const scale = { palette: decode(palette), low: signed ? -reach : 0, high: reach };
+  const deciles = Array.from({ length: 10 }, (_, place) => place + 1);
+  const rows = deciles.map((from) => {
+    const shaded = cells.slice(10 * from - 10, 10 * from).map((moves) => {
+      const cell = element("td", {}, format(moves, reach < 10 ? 1 : 0, signed));
+      cell.style.background = cssColour(scale, stepOf(scale, moves));
+      cell.style.color = Math.abs(moves) > (signed ? 0.68 : 0.62) * reach ? "#fff" : "#000";
+      return cell;
+    });
+    return element("tr", {}, element("th", { scope: "row" }, from), ...shaded);
+  });
+  const heads = deciles.map((to) => element("th", { scope: "col" }, to));
+  const head = element("thead", {}, element("tr", {}, element("th", { scope: "col" }, "From\u00a0↓ to\u00a0→"), ...heads));
+  const table = element("table", { class: "matrix" }, element("caption", {}, title), head, element("tbody", {}, ...rows));
+  return element("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": title }, table);
+}
+
+function drawMoves() {
+  const [baseline, policy] = data.moves.cells[chartedMarket()];
+  const tables = [matrixTable("Baseline", baseline, data.moves.levels, false)];
+  if (policy) {
+    const change = policy.map((moves, cell) => moves - baseline[cell]);
+    tables.push(matrixTable("Policy minus baseline", change, data.moves.differences, true));
+  }
+  byId("matrices").replaceChildren(...tables);
+}
+
+export function watchMarket(series) {
+  watch(["market"], () => {
+    const market = chartedMarket();
+    for (const part of document.querySelectorAll("[data-market]")) part.hidden = Number(part.dataset.market) !== market;
+    for (const name of document.querySelectorAll(".market-name")) name.textContent = data.markets[market];
+    drawCharts(series);
+    if (data.moves) drawMoves();
+  });
+  byId("chart-view")?.addEventListener("change", () => drawCharts(series));
+}

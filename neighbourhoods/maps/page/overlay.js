@@ -1,0 +1,82 @@
+// What lies over a map's colours: borders, outlines, names and the scale bar. It is drawn once for each view.
+
+import { data } from "./data.js";
+import { roundStep } from "./dom.js";
+import { inView } from "./raster.js";
+
+const INK = "#1d2733";
+const MOST_BORDERED = 1200;
+
+// Trace a shape, leaving out points that lie within a pixel of the last.
+export function trace(path, { points, rings, shapes }, shape, { scale, left, top }) {
+  for (let ring = shapes[shape]; ring < shapes[shape + 1]; ring++) {
+    const [start, end] = [2 * rings[ring], 2 * rings[ring + 1]];
+    let [lastX, lastY] = [(points[start] - left) * scale, (points[start + 1] - top) * scale];
+    path.moveTo(lastX, lastY);
+    for (let at = start + 2; at < end; at += 2) {
+      const x = (points[at] - left) * scale;
+      const y = (points[at + 1] - top) * scale;
+      if (Math.abs(x - lastX) + Math.abs(y - lastY) < 1 && at < end - 2) continue;
+      path.lineTo(x, y);
+      [lastX, lastY] = [x, y];
+    }
+  }
+}
+
+function visible(shapes, frame) {
+  const found = [];
+  for (let shape = 0; shape < shapes.count; shape++) {
+    if (inView(shapes.boxes, shape, frame)) found.push(shape);
+  }
+  return found;
+}
+
+function stroke(pen, shapes, which, frame, colour, width) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineJoin: "round" });
+  for (const shape of which) {
+    pen.beginPath();
+    trace(pen, shapes, shape, frame);
+    pen.stroke();
+  }
+}
+
+function write(pen, text, x, y, align) {
+  Object.assign(pen, { strokeStyle: "rgb(255 255 255 / 85%)", lineWidth: 3, fillStyle: INK, textAlign: align });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+}
+
+// Name places that are neither specks nor larger than the view, keeping them well apart.
+function drawNames(pen, { scale, left, top, width, height }) {
+  const taken = [];
+  for (const [name, placeX, placeY, span] of data.map.names) {
+    const [x, y] = [(placeX - left) * scale, (placeY - top) * scale];
+    if (span * scale < 14 || span * scale > 1.2 * width || x < 0 || x > width || y < 14 || y > height - 34) continue;
+    const reach = pen.measureText(name).width / 2;
+    const crowds = (other) => Math.abs(x - other.x) < reach + other.reach + 20 && Math.abs(y - other.y) < 48;
+    if (x < reach || x > width - reach || taken.some(crowds)) continue;
+    write(pen, name, x, y, "center");
+    if (taken.push({ x, y, reach }) >= width / 55) return;
+  }
+}
+
+function drawScaleBar(pen, { scale, width, height }) {
+  const metres = roundStep(((width / 4) * data.map.metres) / scale);
+  write(pen, metres >= 1000 ? `${metres / 1000} km` : `${metres} m`, 8, height - 15, "left");
+  pen.fillRect(8, height - 10, (metres / data.map.metres) * scale, 3);
+}
+
+export function drawOverlay(pen, { land, outlines, targeted }, frame, { outlined, named }) {
+  const areas = visible(land, frame);
+  if (areas.length < MOST_BORDERED * (frame.width / 380) ** 2) {
+    stroke(pen, land, areas, frame, "rgb(120 130 140 / 22%)", 0.5);
+  }
+  stroke(pen, outlines, visible(outlines, frame), frame, "#8b949e", 0.7);
+  if (outlined) {
+    const width = Math.min(1.5, Math.max(0.3, frame.width / 19 / Math.sqrt(areas.length + 1)));
+    stroke(pen, targeted, visible(targeted, frame), frame, INK, width);
+  }
+  pen.font = "11px system-ui, sans-serif";
+  if (named) drawNames(pen, frame);
+  drawScaleBar(pen, frame);
+}

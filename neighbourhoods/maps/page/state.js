@@ -1,0 +1,30 @@
+// What the reader has chosen. Each part of the page watches the keys that it shows.
+
+export const NOWHERE = -1;
+
+export const state = {
+  row: 0, // The year's place among the years.
+  column: null,
+  market: NOWHERE,
+  hovered: NOWHERE,
+  selected: NOWHERE,
+  fade: true,
+};
+
+const watchers = [];
+
+export function watch(keys, react) {
+  watchers.push({ keys, react });
+  react();
+}
+
+export function update(changes) {
+  const changed = Object.keys(changes).filter((key) => state[key] !== changes[key]);
+  Object.assign(state, changes);
+  for (const { keys, react } of watchers) {
+    if (keys.some((key) => changed.includes(key))) react();
+  }
+}
+
+// The area whose values are on show.
+export const focusedArea = () => (state.hovered === NOWHERE ? state.selected : state.hovered);

@@ -1,0 +1,114 @@
+"""The data that a run's report draws in the browser."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from neighbourhoods.maps import packing
+from neighbourhoods.maps.furniture import tick_label
+from neighbourhoods.maps.land import Land
+from neighbourhoods.maps.layers import Layer, View, market_name, measure, spelt
+from neighbourhoods.maps.series import Series
+from neighbourhoods.progress import Progress
+
+_CLEAR, _NO_MEAN, _NO_INTERVAL = 1, 2, 4  # As in page/data.js.
+_SHADES = 60  # Values are rounded for the page, but finely enough to give a scale this many shades.
+_GRID = 2**17
+_POINTS, _POINTS_AN_AREA = 300_000, 40
+
+
+def page_data(view: View, series: Series, lead: str, first: list[str]) -> dict[str, Any]:
+    """Everything that the script reads. The charts open on the `lead` market, with the indicators `first`."""
+    columns = []
+    with Progress("Writing the report", len(view.results.columns)) as bar:
+        for name in view.results.columns:
+            unit = view.measure(name)
+            layers = [_layer(layer, unit.decimals) for layer in view.layers(name)]
+            columns.append({"name": name, "title": unit.title, "layers": layers})
+            bar.advance()
+    return {
+        "years": view.years,
+        "sparse": view.sparse,
+        "arms": view.shown(None),
+        "markets": [market_name(market) for market in series.markets],
+        "leadMarket": series.markets.index(lead),
+        "areas": _areas(view.land.places, series.markets),
+        "map": _map(view.land) if view.land.drawable else None,
+        "columns": columns,
+        "indicators": [_indicator(name, name in first) for name in series.indicators],
+        "series": packing.deflated(series.bands.astype("<f4").tobytes()),
+        "moves": _moves(view, series.markets),
+    }
+
+
+def _indicator(name: str, first: bool) -> dict[str, Any]:
+    unit = measure(name)
+    units = {"unit": spelt(unit.unit), "changeUnit": spelt(unit.change_unit)}
+    return {"name": name, "title": unit.title, "first": first, **units}
+
+
+def _areas(places: pd.DataFrame, markets: list[str]) -> str:
+    def text(column: str) -> pd.Series:
+        return places.reindex(columns=[column])[column].astype("string")
+
+    table = {
+        "code": places["area"],
+        "name": text("name").fillna(""),
+        "district": text("district_name").fillna(text("district")).fillna(""),
+        "districtCode": text("district").fillna(text("district_name")).fillna(""),
+        "market": pd.Index(markets).get_indexer(places["market"]),
+        "targeted": places["targeted"].astype(int),
+    }
+    return packing.deflated(json.dumps({name: column.tolist() for name, column in table.items()}).encode())
+
+
+def _map(land: Land) -> dict[str, Any]:
+    west, south, east, north = shapely.total_bounds(land.shapes)
+    metres, corner = max(east - west, north - south) / _GRID, (west, north)
+    names, lighter = land.names, packing.lightened(land.shapes, max(_POINTS, _POINTS_AN_AREA * len(land.shapes)))
+    spots = np.column_stack([names["x"] - west, north - names["y"], names["span"]]).astype(float) / metres
+    return {
+        "metres": metres,
+        "extent": [(east - west) / metres, (north - south) / metres],
+        "shape": round(float(np.clip((east - west) / (north - south), 0.9, 1.5)), 2),
+        "land": packing.polygons(lighter, corner, metres),
+        "outlines": packing.polygons(shapely.simplify(land.outlines, metres), corner, metres),
+        "targeted": packing.polygons(shapely.simplify(shapely.get_parts(land.targeted), metres), corner, metres),
+        "names": [[name, *spot] for name, spot in zip(names["name"], spots.astype(int).tolist(), strict=True)],
+    }
+
+
+def _layer(layer: Layer, decimals: int) -> dict[str, Any]:
+    """Each mean and limit is rounded here to the digits that the page shows, so the page cannot round it again."""
+    scale, bands = layer.scale, np.array([layer.mean, layer.lower, layer.upper])
+    known = np.isfinite(bands)
+    bands[~known] = 0
+    decimals = int(np.clip(np.ceil(np.log10(_SHADES / (scale.high - scale.low))), decimals, decimals + 2))
+    while decimals and np.abs(bands).max() * 10**decimals > packing.LARGEST / 4:
+        decimals -= 1
+    mean, lower, upper = np.rint(bands * 10**decimals)
+    spanned, areas = known.all(axis=0), layer.mean.shape[1]
+    flags = _NO_MEAN * ~known[0] + _NO_INTERVAL * ~spanned + (0 if layer.clear is None else _CLEAR * layer.clear)
+    return {
+        "name": layer.name,
+        "title": layer.title,
+        "unit": layer.unit,
+        "decimals": decimals,
+        "tested": layer.clear is not None,
+        "low": scale.low,
+        "high": scale.high,
+        "clipped": scale.below or scale.above,
+        "ticks": [[tick, tick_label(tick, scale.diverging)] for tick in scale.ticks()],
+        "palette": packing.encoded(scale.palette().tobytes()),
+        "mean": packing.integers(mean, areas),
+        "below": packing.integers((mean - lower) * spanned, areas),
+        "skew": packing.integers((upper + lower - 2 * mean) * spanned),
+        "flags": packing.integers(flags),
+    }
+
+
+def _moves(view: View, markets: list[str]) -> dict[str, Any] | None:
+    return None

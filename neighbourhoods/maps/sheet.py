@@ -1,0 +1,81 @@
+"""A page of maps: a heading, a grid of panels, room for legends, and the credit. Lengths are in inches."""
+
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from neighbourhoods.maps import furniture, style
+
+_MARGIN, _GAP, _LINE, _SMALL_LINE = 0.2, 0.15, 0.165, 0.125
+_PANEL_TITLE, _LEGEND_BELOW, _LEGEND_BESIDE, _BAR_BELOW = 0.28, 0.66, 0.85, 0.4
+_HEADING_SIZE = 13
+
+
+def sheet(
+    bounds: np.ndarray,
+    shape: tuple[int, int],
+    heading: str,
+    notes: str,
+    credit: str,
+    *,
+    beside: bool = False,
+    titled: bool = True,
+    reserved: float = 0,
+) -> np.ndarray:
+    """Axes [row, column] for maps of `bounds`, with legends below or `beside` them.
+
+    The layout is fixed rather than solved, so it is quick, and the same in every frame of an animation.
+    `reserved` is room to keep free at the right of the heading.
+    """
+    rows, columns = shape
+    across, down = bounds[2:] - bounds[:2]
+    width = {1: 6.0, 2: 4.6, 3: 3.9}.get(columns, 2.9) * min(1, 1.1 * across / down)
+    height = width * down / across
+    wide = max(2 * _MARGIN + columns * width + (columns - 1) * _GAP + beside * _LEGEND_BESIDE, 5.5)
+    room = wide - 2 * _MARGIN
+    headings = textwrap.wrap(heading, int((room - reserved) * 8.1))
+    lines, credits = textwrap.wrap(notes, int(room * 15.5)), textwrap.wrap(credit, int(room * 20.5))
+    top = _MARGIN + 0.24 * len(headings) + 0.04 + _LINE * len(lines) + 0.05
+    step = titled * _PANEL_TITLE + height
+    tall = top + rows * step + (_BAR_BELOW if beside else _LEGEND_BELOW) + _SMALL_LINE * len(credits) + _MARGIN / 2
+    figure = style.new_figure(wide, tall, layout=None)
+
+    def write(y: float, text: list[str], size: float, colour: str = style.MUTED, weight: str = "normal") -> None:
+        words = style.plain("\n".join(text))
+        figure.text(_MARGIN / wide, 1 - y / tall, words, size=size, color=colour, weight=weight, va="top")
+
+    write(_MARGIN, headings, _HEADING_SIZE, style.INK, "bold")
+    write(_MARGIN + 0.24 * len(headings) + 0.04, lines, 8.5)
+    write(tall - _MARGIN / 2 - _SMALL_LINE * len(credits), credits, 6.5)
+    axes = np.empty(shape, dtype=object)
+    for row, column in np.ndindex(shape):
+        left, bottom = _MARGIN + column * (width + _GAP), tall - top - (row + 1) * step
+        axes[row, column] = figure.add_axes((left / wide, bottom / tall, width / wide, height / tall))
+    return axes
+
+
+def canvas(ax: Axes | None, bounds: np.ndarray, heading: str, notes: str, credit: str) -> Axes:
+    """The axes for a lone map: the user's, or a new sheet's."""
+    if ax is None:
+        ax = sheet(bounds, (1, 1), heading, notes, credit, titled=False)[0, 0]
+    else:
+        furniture.title(ax, heading)
+        footnote(ax, notes, credit)
+    furniture.frame(ax, bounds)
+    return ax
+
+
+def footnote(ax: Axes, *sentences: str) -> None:
+    """Put notes and credit at the foot of a figure that the user made, once each, unless the user wrote there."""
+    figure = style.figure_of(ax)
+    label = getattr(figure, "_supxlabel", None)
+    if label is not None and label.get_gid() != "credit":
+        return
+    said = [] if label is None else label.get_label().split("\n")
+    parts = (part.removesuffix(".") + "." for sentence in sentences for part in sentence.split(". ") if part)
+    said = list(dict.fromkeys([*said, *parts]))
+    if said:
+        text = style.plain(textwrap.fill(" ".join(said), int(figure.get_figwidth() * 19)))
+        label = figure.supxlabel(text, size=6.5, color=style.MUTED, x=0.01, ha="left")
+        label.set(gid="credit", label="\n".join(said))
