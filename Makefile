@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+# Lints and formats the report's script and style. npx keeps it in its own cache, so there is no lock file.
+BIOME := npx --yes @biomejs/biome@2.6.11
+
+.PHONY: demo test lint-page
 
 demo: .venv/.installed
 	$(BIN)/neighbourhoods demo --out out/demo --force
 
-test: .venv/.tested-with
+test: .venv/.tested-with lint-page
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadfile
+
+lint-page:
+	@if command -v npx >/dev/null || [ "$$CI" = true ]; then $(BIOME) ci --error-on-warnings; \
+	else echo "Skipped the lint of the report's script and style: it needs Node.js."; fi
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

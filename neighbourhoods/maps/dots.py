@@ -96,7 +96,7 @@ def spots_within(shapes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _homes(view: View, arms: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Where each household lives [arm, year, household, xy], NaN while it is absent; and whether it is deprived."""
-    journeys, rng = view.results.journeys(), np.random.default_rng(0)
+    journeys, rng = view.results.journeys(), np.random.default_rng(0)  # type: ignore[attr-defined]
     area = pd.Index(view.land.places["area"]).get_indexer(journeys["area"])
     journeys = journeys.assign(area=area)[area >= 0]
     if journeys.empty:

@@ -7,7 +7,7 @@ import numpy as np
 from neighbourhoods.maps.layers import HEADLINES, View, market_name, measure, spelt
 from neighbourhoods.maps.series import Series
 
-_OPENING, _FURTHER = 2, 6  # Sentences in the opening paragraph, and in the list under it.
+_OPENING, _FURTHER = 2, 5  # Sentences in the opening paragraph, and in the list under it.
 _SUBJECTS = {
     "targeted_deprivation": "deprivation in the targeted areas",
     "targeted_households": "the number of households in the targeted areas",
@@ -89,7 +89,7 @@ def last_year(series: Series, market: str) -> list[dict[str, Any]]:
                 "unit": spelt(unit.unit) + points,
                 "means": means,
                 "interval": " to ".join(limits),
-                "clear": signed and _clear(last[2]),
+                "bold": signed and _clear(last[2]),
             }
         )
     return rows
@@ -124,14 +124,14 @@ def _effect(name: str, last: np.ndarray) -> str:
     if not _clear(last[2]):
         change = _amount(number(mean, decimals, True), change_unit)
         if np.isnan(lower):
-            return f"The policy changes {subject} by {change}, with no interval to judge that by."
+            return f"It changes {subject} by {change}, with no interval to judge that by."
         span = f"95% interval {number(lower, decimals, True)} to {number(upper, decimals, True)}"
-        return f"The effect on {subject} cannot be told from zero: {change} ({span})."
+        return f"Its effect on {subject} cannot be told from zero: {change} ({span})."
     near, far = (number(limit, decimals) for limit in sorted([abs(lower), abs(upper)]))
     change = _amount(number(abs(mean), decimals), change_unit)
     baseline = _amount(number(last[0, 0], unit.decimals), "%" * (unit.unit == "%"))
     against = f", against a baseline of {baseline}" * bool(last[0, 0])
-    return f"The policy {'raises' if mean > 0 else 'lowers'} {subject} by {change} (95% interval {near} to {far}){against}."
+    return f"It {'raises' if mean > 0 else 'lowers'} {subject} by {change} (95% interval {near} to {far}){against}."
 
 
 def _course(name: str, band: np.ndarray) -> str:
@@ -139,7 +139,6 @@ def _course(name: str, band: np.ndarray) -> str:
     unit, subject = measure(name), _subject(name)
     start, (end, lower, upper) = band[0][np.isfinite(band[0])][0], band[:, -1]
     first, last = (_amount(number(value, unit.decimals), unit.unit) for value in (start, end))
-    span = f" (95% interval {number(lower, unit.decimals)} to {number(upper, unit.decimals)})" * bool(
-        np.isfinite(lower)
-    )
+    limits = " to ".join(number(limit, unit.decimals) for limit in (lower, upper))
+    span = f" (95% interval {limits})" if np.isfinite(lower) else ""
     return f"{subject[0].upper()}{subject[1:]} starts at {first} and ends at {last}{span}."

@@ -11,6 +11,7 @@ from neighbourhoods.errors import InputError, listing, suggest
 from neighbourhoods.geography.areas import Geography, looks_like_degrees
 from neighbourhoods.maps import furniture, style
 from neighbourhoods.maps.land import Land, credit, padded
+from neighbourhoods.maps.layers import View
 from neighbourhoods.maps.sheet import canvas
 from neighbourhoods.scenarios.results import Results
 
@@ -50,9 +51,8 @@ def plot_flows(
     notes = "There is no flow between places here."
     if len(rows):
         which = f"The {len(rows):,} largest of {len(edges):,} flows" if len(rows) < len(edges) else "All the flows"
-        notes = (
-            f"{which}{' within this view' * (not seen.all())}: {sizes.sum() / edges['size'].sum():.0%} of the total."
-        )
+        share = sizes.sum() / edges["size"].sum()
+        notes = f"{which}{', from those in this view' * (not seen.all())}: {share:.0%} of the total."
     notes = " ".join([*["Simulated."] * isinstance(ground, Results), notes, *([] if land is None else land.notes)])
     ax = canvas(ax, bounds, title, notes, source)
     if land is not None:
@@ -73,11 +73,24 @@ def plot_flows(
     return ax
 
 
+def plot_run_flows(results: Results, show: list[str] | None, market: str | None, zoom: float) -> Axes:
+    """The moves between a run's districts in one arm; by default the policy, if there is one."""
+    view = View(results, market)
+    arms = view.shown(show) if show else view.shown(None)[:2][-1:]
+    if len(arms) > 1 or arms == ["difference"]:
+        raise InputError("A flow map shows one arm. Show the baseline or the policy.")
+    graph = results.flows(arms[0])  # type: ignore[attr-defined]
+    graph = graph.subgraph(node for node, home in graph.nodes(data="market") if market in (None, home))
+    return plot_flows(graph, results, title=f"Moves between districts of {view.place}: {arms[0]}", zoom=zoom)
+
+
 def _tables(graph: nx.Graph, weight: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The nodes by number, and the flows between different ones, the largest first."""
     if not isinstance(graph, nx.Graph) or not len(graph):
         raise InputError("A flow map needs a networkx graph with some nodes, such as results.flows('baseline').")
-    nodes = pd.DataFrame([known for _, known in graph.nodes(data=True)]).reindex(columns=["x", "y", "name", "market"])
+    nodes = pd.DataFrame([known for _, known in graph.nodes(data=True)], index=range(len(graph))).reindex(
+        columns=["x", "y", "name", "market"]
+    )
     nodes[["x", "y"]] = nodes[["x", "y"]].apply(pd.to_numeric, errors="coerce").astype(float)
     placed = np.isfinite(nodes[["x", "y"]]).all(axis=1)
     if lost := [node for node, known in zip(graph, placed, strict=True) if not known]:

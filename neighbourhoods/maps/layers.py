@@ -136,9 +136,8 @@ class View:
             mean, lower, upper = bands[name]
             if name == "difference":
                 clear = (lower > 0) | (upper < 0) if np.isfinite(lower).any() else None
-                found.append(
-                    Layer(name, spelt(unit.change_unit), mean, lower, upper, Scale.of_differences(mean, clear), clear)
-                )
+                centred = Scale.of_differences(mean, clear)
+                found.append(Layer(name, spelt(unit.change_unit), mean, lower, upper, centred, clear))
             else:
                 found.append(Layer(name, spelt(unit.unit), mean, lower, upper, scale))
         return found

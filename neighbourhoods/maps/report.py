@@ -123,9 +123,8 @@ def _calibration(view: View) -> dict[str, Any]:
     if not view.results.record["settings"]["calibrate"]:
         verdict, strayed = "The run was not calibrated, so its baseline was free to drift.", strayed & False
     elif strayed.any(axis=None):
-        verdict = (
-            f"The baseline strayed past a limit in {listing(map(market_name, strayed.index[strayed.any(axis=1)]))}."
-        )
+        markets = map(market_name, strayed.index[strayed.any(axis=1)])
+        verdict = f"The baseline strayed past a limit in {listing(markets)}."
     else:
         verdict = "With no policy, the simulation should stay close to where it began, and it does."
 

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.maps.layers import View, measure
+from neighbourhoods.maps.layers import HEADLINES, View, measure
 from neighbourhoods.scenarios.indicators import interval
 
 
 class Series(NamedTuple):
-    """`bands` is [market, indicator, panel, (mean, lower, upper), year]; NaN where there is no value."""
+    """`bands` is [market, indicator, panel, (mean, lower, upper), year]; NaN where there is no value.
+
+    The headline indicators come first.
+    """
 
     markets: list[str]
     indicators: list[str]
@@ -19,7 +22,8 @@ class Series(NamedTuple):
     @classmethod
     def of(cls, view: View) -> "Series":
         table, effects = view.results.indicators(), view.results.effects()
-        markets, names = sorted(view.markets), table["indicator"].unique().tolist()
+        markets, present = sorted(view.markets), table["indicator"].unique().tolist()
+        names = [name for name in dict.fromkeys([*HEADLINES, *present]) if name in present]
         table, effects = (rows[rows["market"].isin(markets)] for rows in (table, effects))
 
         def places(rows: pd.DataFrame) -> list[np.ndarray]:

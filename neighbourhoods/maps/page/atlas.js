@@ -48,7 +48,7 @@ export class Atlas {
     watch(["column"], () => {
       for (const [place, { key }] of this.panels.entries()) drawKey(key, state.column.layers[place]);
     });
-    watch(["hovered", "selected"], () => this.mark());
+    watch(["hovered", "selected", "found"], () => this.mark());
     new ResizeObserver(() => this.move({})).observe(byId("panels"));
   }
 
@@ -150,16 +150,20 @@ export class Atlas {
     }
   }
 
-  // Ring the chosen area and the one pointed at, in every panel.
+  // Ring the chosen area, the district that it was found in, and the area pointed at, in every panel.
   mark() {
     for (const { stage, marks } of this.panels) {
       const pen = cleanPen(marks);
-      pen.beginPath();
-      for (const area of [state.selected, state.hovered]) {
-        if (area !== NOWHERE) trace(pen, this.ground.land, area, this.frameOf(stage));
-      }
-      Object.assign(pen, { lineJoin: "round", strokeStyle: "#fff", lineWidth: 4.5 }).stroke();
-      Object.assign(pen, { strokeStyle: "#d0006f", lineWidth: 2 }).stroke();
+      const ring = (areas, width) => {
+        pen.beginPath();
+        for (const area of areas) {
+          if (area !== NOWHERE) trace(pen, this.ground.land, area, this.frameOf(stage));
+        }
+        Object.assign(pen, { lineJoin: "round", strokeStyle: "#fff", lineWidth: 2.2 * width }).stroke();
+        Object.assign(pen, { strokeStyle: "#d0006f", lineWidth: width }).stroke();
+      };
+      if (state.found.includes(state.selected)) ring(state.found, 0.8);
+      ring([state.selected, state.hovered], 2);
     }
   }
 }

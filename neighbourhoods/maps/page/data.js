@@ -59,7 +59,9 @@ export async function loadShapes(packed) {
 }
 
 async function loadLayer(layer) {
-  const [mean, below, skew, flags] = await Promise.all([layer.mean, layer.below, layer.skew, layer.flags].map(integers));
+  const [mean, below, skew, flags] = await Promise.all(
+    [layer.mean, layer.below, layer.skew, layer.flags].map(integers),
+  );
   const scale = 10 ** layer.decimals;
   const value = (at) => (flags[at] & NO_MEAN ? Number.NaN : mean[at] / scale);
   const band = (at) => {

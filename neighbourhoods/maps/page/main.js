@@ -85,7 +85,7 @@ async function start() {
   watchDownloads(areas, series);
   watchSearch(areas, (members) => {
     const hidden = state.market !== NOWHERE && members.some((area) => areas.market[area] !== state.market);
-    update({ selected: members[0], hovered: NOWHERE, market: hidden ? NOWHERE : state.market });
+    update({ selected: members[0], found: members, hovered: NOWHERE, market: hidden ? NOWHERE : state.market });
     atlas?.visit(members, members.length > 1 ? 1.6 : 5);
   });
   document.body.dataset.state = "ready";

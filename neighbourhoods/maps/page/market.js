@@ -41,8 +41,18 @@ function matrixTable(title, cells, palette, signed) {
     return element("tr", {}, element("th", { scope: "row" }, from), ...shaded);
   });
   const heads = deciles.map((to) => element("th", { scope: "col" }, to));
-  const head = element("thead", {}, element("tr", {}, element("th", { scope: "col" }, "From\u00a0↓ to\u00a0→"), ...heads));
-  const table = element("table", { class: "matrix" }, element("caption", {}, title), head, element("tbody", {}, ...rows));
+  const head = element(
+    "thead",
+    {},
+    element("tr", {}, element("th", { scope: "col" }, "From\u00a0↓ to\u00a0→"), ...heads),
+  );
+  const table = element(
+    "table",
+    { class: "matrix" },
+    element("caption", {}, title),
+    head,
+    element("tbody", {}, ...rows),
+  );
   return element("div", { class: "scroll", tabindex: 0, role: "region", "aria-label": title }, table);
 }
 

@@ -8,6 +8,7 @@ export const state = {
   market: NOWHERE,
   hovered: NOWHERE,
   selected: NOWHERE,
+  found: [], // The areas of a district that was searched for.
   fade: true,
 };
 

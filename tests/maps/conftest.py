@@ -1,0 +1,116 @@
+import os
+import shutil
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+
+import neighbourhoods as nh
+
+AWKWARD = ["</script><b>", "=1+1", "St Ives & Ynys Môn", '$x^$ "a", <!--']
+
+
+def simulate(areas, policy=True, **settings):
+    policies = [nh.Regenerate(where="imd_decile <= 2", change=-1, start=2)] * policy
+    settings = {"years": 4, "replicates": 3, "run_in": 5} | settings
+    return nh.Scenario(nh.read_geography(areas), policies=policies, **settings).run(progress=False)
+
+
+@pytest.fixture(scope="session")
+def run():
+    return simulate
+
+
+@pytest.fixture(scope="session")
+def awkward():
+    return AWKWARD
+
+
+@pytest.fixture(scope="session")
+def grid(town):
+    """Synthetic squares of 1 km, six across and four up, in two markets; and one area that is a market of its own.
+
+    Area 0 has a hole, which is area 23. Area 1 has an island. Nobody lives in area 2.
+    """
+    areas = pd.DataFrame(town.areas.drop(columns=["geometry", "x", "y"]))[:25].reset_index(drop=True)
+    squares = [shapely.box(x, y, x + 1000, y + 1000) for y in range(0, 4000, 1000) for x in range(0, 6000, 1000)]
+    hole = shapely.box(300, 300, 700, 700)
+    squares[0], squares[23] = squares[0].difference(hole), hole
+    squares[1] = shapely.MultiPolygon([squares[1], shapely.box(1000, -1500, 1800, -700)])
+    shapes = gpd.GeoSeries([*squares, shapely.box(7000, 0, 8000, 1000)], crs=27700).translate(400_000, 300_000)
+    households = (areas["households"] // 5).mask(areas.index == 2, 0)
+    return gpd.GeoDataFrame(
+        areas.assign(
+            area=[f"A{number:02}" for number in range(25)],
+            name=[*AWKWARD, *(f"Square {number}" for number in range(4, 25))],
+            market=[AWKWARD[0]] * 12 + [AWKWARD[1]] * 11 + [AWKWARD[0], AWKWARD[2]],
+            district=[f"D{number // 3}" for number in range(25)],
+            district_name=[[*AWKWARD, "Quay", "Hill", "Mill", "Moor", "Isle"][number // 3] for number in range(25)],
+            imd_decile=[1 if number in (7, 8, 15) else 5 for number in range(25)],
+            households=households,
+            dwellings=(households * 1.1).round().astype(int),
+        ),
+        geometry=shapes,
+    )
+
+
+@pytest.fixture(scope="session")
+def results(grid):
+    return simulate(grid)
+
+
+@pytest.fixture(scope="session")
+def saved(results, tmp_path_factory):
+    folder = results.save(tmp_path_factory.mktemp("maps") / "run")
+    nh.write_report(nh.read_results(folder), folder / "report.html")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def stored(saved):
+    """The mean over replicates of a column of areas.parquet, as a table of areas by panel, without our own code."""
+    table = pd.read_parquet(saved / "areas.parquet").astype({"arm": str, "area": str})
+
+    def means(column, year):
+        arms = table[table["year"] == year].pivot(index=["area", "replicate"], columns="arm", values=column)
+        arms = arms.astype(float)
+        return arms.assign(difference=arms["policy"] - arms["baseline"]).groupby("area").mean()
+
+    return means
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(chromium):
+    """Opens a page from disk with the network cut. The test fails if the page complains or asks for anything."""
+    faults, contexts = [], []
+
+    def open_page(path, **device):
+        contexts.append(chromium.new_context(offline=True, **{"viewport": {"width": 1280, "height": 1000}} | device))
+        page, address = contexts[-1].new_page(), path.resolve().as_uri()
+        page.set_default_timeout(20_000)
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("request", lambda request: request.url == address or faults.append(request.url))
+        page.goto(address)
+        if page.locator("script").count():
+            page.wait_for_selector("body[data-state]")
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert faults == []

@@ -1,0 +1,55 @@
+import sys
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+import neighbourhoods as nh
+from neighbourhoods.maps import film, style
+
+
+def frames_of(path):
+    with Image.open(path) as gif:
+        return [np.array(frame.convert("RGB"), int) for frame in ImageSequence.Iterator(gif)]
+
+
+def test_the_animation_shows_the_policy_when_it_starts(results, tmp_path):
+    frames = frames_of(nh.animate(results, "deprivation", tmp_path / "a.gif", show="difference"))
+    assert [(frame != frames[0])[50:].any() for frame in frames] == [False, False, True, True, True]
+
+
+@pytest.mark.parametrize("zoom", [1, 3])
+def test_a_frame_is_the_still_map_of_its_year(results, tmp_path, awkward, zoom):
+    options = {"market": awkward[0], "zoom": zoom}
+    frame = frames_of(nh.animate(results, "deprivation", tmp_path / "a.gif", **options))[3]
+    figure = style.release(style.figure_of(nh.plot_maps(results, "deprivation", years=[3], **options)))
+    figure.set_dpi(100)
+    gaps = np.abs(film.snapshot(figure)[50:, :, :3] - frame[50:]).max(axis=2)
+    assert (gaps > 12).mean() < 0.02  # The edges of areas, which a still smooths.
+
+
+def test_an_mp4_has_the_gifs_pictures(results, tmp_path):
+    gif = frames_of(nh.animate(results, "deprivation", tmp_path / "a.gif", show="policy"))[-1]
+    reader = imageio_ffmpeg.read_frames(str(nh.animate(results, "deprivation", tmp_path / "a.mp4", show="policy")))
+    about, *_, last = reader
+    assert about["codec"] == "h264" and about["duration"] == pytest.approx(4 * 0.35 + 2.1, abs=0.36)
+    picture = Image.frombytes("RGB", about["size"], last).resize(gif.shape[1::-1], Image.Resampling.BOX)
+    assert np.abs(np.array(picture) - gif).mean() < 5
+
+
+def test_without_ffmpeg_an_mp4_is_refused_with_a_remedy(results, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
+    with pytest.raises(nh.InputError, match="'video' extra"):
+        nh.animate(results, "households", tmp_path / "a.mp4")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_gif_gives_back_every_frame_exactly(tmp_path):
+    rng = np.random.default_rng(0)
+    palette = film.Palette(rng.integers(0, 256, (200, 3)), rng.integers(0, 256, (500, 3), dtype=np.uint8))
+    frames = [rng.integers(0, len(palette.colours), (20, 30), dtype=np.uint8)]
+    for share in (0.01, 0, 1):
+        frames.append(np.where(rng.random((20, 30)) < share, frames[-1] // 2, frames[-1]))
+    film.write_gif(((frame, 2) for frame in frames), palette, tmp_path / "a.gif")
+    np.testing.assert_array_equal(frames_of(tmp_path / "a.gif"), palette.colours[frames])
