@@ -18,7 +18,8 @@ from neighbourhoods.maps.scales import Scale
 
 _MOST_NAMES, _NAME_SIZE = 7, 7.5
 _ROOM_FOR_BORDERS = 0.09  # Inches across a typical area, if the map were shared out evenly.
-HALO = [patheffects.withStroke(linewidth=2.2, foreground="white", alpha=0.85)]
+_HALO = [patheffects.Stroke(linewidth=2.2, foreground="white", alpha=0.85)]
+_NAME: dict[str, Any] = {"size": _NAME_SIZE, "ha": "center", "va": "center", "zorder": 6}
 
 
 def frame(ax: Axes, bounds: np.ndarray) -> None:
@@ -74,9 +75,8 @@ def place_names(ax: Axes, names: pd.DataFrame) -> None:
         crowded = any(abs(x - u) < reach + r + 0.15 * inch and abs(y - v) < 0.5 * inch for u, v, r in taken)
         if crowded or x - reach < west or x + reach > east:
             continue
-        ax.text(
-            x, y, style.plain(name), size=_NAME_SIZE, color=style.INK, ha="center", va="center", zorder=6
-        ).set_path_effects(HALO)  # type: ignore[arg-type]
+        for effects in (_HALO, []):  # A halo turns text into shapes, so the text itself goes over it.
+            ax.text(x, y, style.plain(name), path_effects=effects, color="white" if effects else style.INK, **_NAME)
         taken.append((x, y, reach))
         if len(taken) >= min(_MOST_NAMES, 1.7 * across):
             break
