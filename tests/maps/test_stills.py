@@ -46,12 +46,12 @@ def test_the_legend_gives_back_the_stored_values_with_holes_and_islands(results,
     ax = nh.plot_map(results, "deprivation", show="policy", year=3)
     values, span = read_off(ax, CORNER + list(spots.values()))
     np.testing.assert_allclose(values, stored("deprivation", 3).loc[list(spots), "policy"], atol=span / 40)
-    assert colours_at(ax, CORNER + [(6500, 3000)]).min() == 255
+    assert colours_at(ax, [np.add(CORNER, [6500, 3000])]).min() == 255
 
 
 def test_a_missing_value_is_grey_and_explained(results):
     ax = nh.plot_map(results, "deprived_share", show="baseline")
-    assert colours_at(ax, CORNER + [(2500, 200)]).tolist() == [[169, 173, 179]]
+    assert colours_at(ax, [np.add(CORNER, [2500, 200])]).tolist() == [[169, 173, 179]]
     assert "Grey areas have no value." in " ".join(words_in(ax))
 
 
