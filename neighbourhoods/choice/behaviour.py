@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,15 +13,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, softmax
 
 from neighbourhoods.choice.keyed import Streams
 from neighbourhoods.choice.terms import Term, split
+from neighbourhoods.choice.utility import evaluate
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.files.output import atomic, stamped, unstamped
 
 DISTRICT_SD = "sd(district)"
 LAMBDA = "lambda"
 SIGNS = {"positive": 1, "negative": -1}
+_OF_A_CLASS = re.compile(r"(?P<role>class|member)(?P<number>[2-9]|[1-9]\d)\.(?P<rest>.+)", re.DOTALL)
 
 
 def sd_name(term: str) -> str:
@@ -42,6 +46,8 @@ class Draw:
         root: A square root of those effects' covariance.
         stay_scale: λ, the weight of the area effect in the utility of staying.
         district_effects: Fitted effects by district code; empty if there are none.
+        shifts: Each latent class's departure from `means` [class, term]. Without classes, one row of zeros.
+        membership: The terms of the logit of belonging to a class: its number, the factors and the coefficient.
     """
 
     means: np.ndarray
@@ -51,18 +57,41 @@ class Draw:
     district_sd: float
     stay_scale: float
     district_effects: pd.Series
+    shifts: np.ndarray
+    membership: tuple[tuple[int, tuple[str, ...], float], ...]
+
+    @property
+    def dimensions(self) -> int:
+        """How many normal numbers make one household's tastes."""
+        return len(self.random) + (len(self.shifts) > 1)
 
     def household_effects(self, streams: Streams, keys: np.ndarray) -> np.ndarray:
-        """Correlated normal effects, as an array [household, random term]."""
-        effects = np.zeros((len(self.random), len(keys)))
-        for column in range(len(self.random)):
-            effects += self.root[:, column, None] * streams.normal(f"taste {column}", keys)
+        """Correlated normal effects [household, random term], and then, if there are classes, a ticket to one."""
+        normals = [streams.normal(f"taste {column}", keys) for column in range(self.dimensions)]
+        return self.effects_from(np.reshape(normals, (self.dimensions, len(keys))))
+
+    def effects_from(self, normals: np.ndarray) -> np.ndarray:
+        """The effects that come of independent standard normal numbers [dimension, household]."""
+        effects, count = normals.copy(), len(self.random)
+        effects[:count] = sum(self.root[:, column, None] * normals[column] for column in range(count))
         return np.ascontiguousarray(effects.T)
 
+    def classed(self, effects: np.ndarray, columns: Mapping[str, Any]) -> np.ndarray:
+        """The effects with each ticket replaced by the class that it wins, given the household's covariates."""
+        if len(self.shifts) == 1:
+            return effects
+        logits = np.zeros((len(self.shifts), len(effects)))
+        for number, factors, value in self.membership:
+            logits[number] += value * evaluate(factors, columns)
+        passed = softmax(logits, axis=0).cumsum(axis=0)[:-1] < ndtr(effects[:, -1])
+        return np.column_stack([effects[:, :-1], passed.sum(axis=0)])
+
     def coefficient(self, term: int, effects: np.ndarray) -> np.ndarray:
-        """A term's coefficient for households with these effects: one each, or one for all."""
+        """A term's coefficient for households with these effects, once `classed`: one each, or one for all."""
         column = np.flatnonzero(self.random == term)
         value = self.means[term] + (effects[:, column[0]] if len(column) else 0.0)
+        if self.shifts[:, term].any():
+            value = value + self.shifts[effects[:, -1].astype(int), term]
         return self.signs[term] * np.exp(value) if self.signs[term] else value
 
 
@@ -72,7 +101,8 @@ class Behaviour:
 
     The names define the model: `stay.Intercept`, `pull.log(distance)`, `sd(pull.distance)`,
     `corr(stay.Intercept,pull.distance)`, `sd(district)` and `lambda`. A plain mapping of names to numbers
-    gives one draw.
+    gives one draw. For latent classes, `class2.pull.distance` is the second class's difference from the first,
+    and `member2.Intercept` and `member2.log_income` are terms in the log odds of belonging to it.
 
     Attributes:
         name: What reports call it.
@@ -99,6 +129,8 @@ class Behaviour:
         object.__setattr__(self, "draws", numeric.reset_index(drop=True))
         if not self._terms:
             raise InputError("A behaviour needs at least one coefficient, such as 'stay.Intercept'.")
+        if (numbers := {number for number, _ in self._classes.values()}) and max(numbers) > len(numbers):
+            raise InputError("The latent classes have a gap. Number them class2, class3 and so on.")
         for name, sign in self.lognormal.items():
             self._term_number(name, "lognormal")
             if sign not in SIGNS:
@@ -125,7 +157,26 @@ class Behaviour:
     @cached_property
     def _terms(self) -> list[Term]:
         others = ("sd(", "corr(")
-        return [Term.named(name) for name in self.draws if name != LAMBDA and not name.startswith(others)]
+        names = [name for name in self.draws if name != LAMBDA and not _OF_A_CLASS.fullmatch(name)]
+        return [Term.named(name) for name in names if not name.startswith(others)]
+
+    @cached_property
+    def _classes(self) -> dict[str, tuple[int, int | Term]]:
+        """For each parameter of a latent class: the class, from 0, and its term's number or its membership term."""
+        return {
+            match[0]: (
+                int(match["number"]) - 1,
+                self._term_number(match["rest"], match[0])
+                if match["role"] == "class"
+                else Term.named(f"stay.{match['rest']}"),
+            )
+            for match in map(_OF_A_CLASS.fullmatch, self.draws)
+            if match
+        }
+
+    @property
+    def _membership(self) -> list[Term]:
+        return [term for _, term in self._classes.values() if isinstance(term, Term)]
 
     def _term_number(self, name: str, context: str) -> int:
         names = [term.name for term in self._terms]
@@ -165,7 +216,14 @@ class Behaviour:
         values = self.draws.iloc[row]
         names = [term.name for term in self._terms]
         spreads = np.array([values[sd_name(name)] for name in self._random])
-        fitted = self.district_effects
+        fitted, classes = self.district_effects, self._classes
+        shifts = np.zeros((1 + len({number for number, _ in classes.values()}), len(names)))
+        membership = []
+        for name, (number, term) in classes.items():
+            if isinstance(term, Term):
+                membership.append((number, term.factors, values[name]))
+            else:
+                shifts[number, term] = values[name]
         return Draw(
             means=values[names].to_numpy(),
             signs=np.array([SIGNS[self.lognormal[name]] if name in self.lognormal else 0 for name in names]),
@@ -174,6 +232,8 @@ class Behaviour:
             district_sd=values.get(DISTRICT_SD, 0.0),
             stay_scale=values.get(LAMBDA, 1.0),
             district_effects=pd.Series(dtype=float) if fitted is None else fitted.iloc[row].astype(float),
+            shifts=shifts,
+            membership=tuple(membership),
         )
 
     def _save(self, path: Path) -> None:

@@ -41,16 +41,6 @@ DEFAULT_MARGINS = {
 DEFAULT_WEEKLY_INCOME = 730.0
 DEFAULT_DEPRIVED_SHARE = 0.128
 
-# The chance of a birth in a year, by type.
-BIRTH_RATES = {
-    "couple": 0.04,
-    "couple_child_0_4": 0.13,
-    "couple_child_5_10": 0.04,
-    "couple_child_11_15": 0.01,
-    "single_female": 0.005,
-    "single_parent": 0.05,
-}
-
 # Within an area, deprived households lean towards the tenures later in this list, with this correlation.
 TENURE_LADDER = ("owned", "private", "social")
 TENURE_CORRELATION = 0.6

@@ -1,5 +1,6 @@
 """Synthetic households that match each area's margins."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.keyed import Streams, keys_of, subkeys
+from neighbourhoods.choice.utility import Product, evaluate
 from neighbourhoods.errors import InputError, listing, notice
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.population import assumptions as assumed
@@ -24,7 +26,7 @@ class Households:
     Attributes:
         key: A stable identity, on which the household's random numbers are keyed.
         area: The number of the area that each lives in.
-        columns: The covariates in `COLUMNS`.
+        columns: The covariates in `COLUMNS`, and any further groupings.
     """
 
     key: np.ndarray
@@ -34,24 +36,19 @@ class Households:
     def __len__(self) -> int:
         return len(self.key)
 
-    def draw_births(self, streams: Streams, year: int) -> np.ndarray:
-        """Whether each household has a birth in this year."""
-        kind = self.columns["type"]
-        rates = np.array([assumed.BIRTH_RATES.get(name, 0.0) for name in kind.categories])
-        return streams.uniform("birth", self.key, year) < rates[kind.codes]
-
 
 class Synthesiser:
-    """Makes households for some areas of a geography."""
+    """Makes households for some areas of a geography. Each of the further `groupings` is dealt from its margins."""
 
-    def __init__(self, geography: Geography, areas: pd.DataFrame) -> None:
+    def __init__(self, geography: Geography, areas: pd.DataFrame, groupings: Sequence[str] = ()) -> None:
+        kinds = list(dict.fromkeys([*assumed.DEFAULT_MARGINS, *(name for name in groupings if name != "deprived")]))
         used = [name for name in ("deprived_share", "weekly_income") if name in areas]
-        margins = [name for name in areas if name.startswith(("type_", "tenure_"))]
+        margins = [name for name in areas if name.startswith(tuple(f"{kind}_" for kind in kinds))]
         geography._require(used + margins, "Making households")
-        self._area_keys = keys_of(areas["area"])
+        self.area_keys = keys_of(areas["area"])
         self._deprived_share = _deprived_share(areas)
         self._log_income = _typical_log_income(areas)
-        self._shares = {kind: _margin_shares(areas, kind) for kind in assumed.DEFAULT_MARGINS}
+        self.shares = {kind: margin_shares(areas, kind) for kind in kinds}
         self._centre = income_centre(geography)
 
     def households(self, counts: np.ndarray, streams: Streams, exact: bool = True) -> Households:
@@ -62,11 +59,11 @@ class Synthesiser:
         """
         area = np.repeat(np.arange(len(counts)), counts)
         number = np.arange(len(area)) - (np.cumsum(counts) - counts)[area]
-        key = subkeys(self._area_keys[area], number)
+        key = subkeys(self.area_keys[area], number)
 
         def deal(name: str, shares: np.ndarray, score: np.ndarray) -> np.ndarray:
             """Give the categories in order to each area's households, taken in order of a score in (0, 1)."""
-            rounding = 0.5 if exact else streams.uniform(f"rounding {name}", self._area_keys)[:, None]
+            rounding = 0.5 if exact else streams.uniform(f"rounding {name}", self.area_keys)[:, None]
             edges = np.floor(np.cumsum(shares, axis=1) * counts[:, None] + rounding).astype(int)
             edges[:, -1] = counts
             totals = np.diff(np.minimum(edges, counts[:, None]), prepend=0, axis=1)
@@ -79,10 +76,9 @@ class Synthesiser:
         deprived = deal("deprived", split, need)
         link = assumed.TENURE_CORRELATION
         leaning = link * ndtri(need) + np.sqrt(1 - link**2) * streams.normal("tenure", key)
-        scores = {"type": streams.uniform("type", key), "tenure": ndtr(leaning)}
         columns: dict[str, Any] = {"deprived": deprived}
-        for kind, shares in self._shares.items():
-            codes = deal(kind, shares.to_numpy(), scores[kind])
+        for kind, shares in self.shares.items():
+            codes = deal(kind, shares.to_numpy(), ndtr(leaning) if kind == "tenure" else streams.uniform(kind, key))
             columns[kind] = pd.Categorical.from_codes(codes, shares.columns)
         log_income = self._log_income[area] + deprived * np.log(assumed.DEPRIVED_INCOME_RATIO)
         log_income += assumed.INCOME_SPREAD * streams.normal("income", key)
@@ -92,6 +88,17 @@ class Synthesiser:
         return Households(key, area, columns)
 
 
+def groupings_in(names: Iterable[str], columns: Iterable[str]) -> list[str]:
+    """Those of the names that stand for a grouping of households, as `ethnic` does given `ethnic_*` margins."""
+    columns = list(columns)
+
+    def has_margins(name: str) -> bool:
+        return name not in columns and sum(column.startswith(f"{name}_") for column in columns) > 1
+
+    built_in = ("deprived", *assumed.DEFAULT_MARGINS)
+    return sorted(name for name in set(names) if name in built_in or (name not in COLUMNS and has_margins(name)))
+
+
 def income_centre(geography: Geography) -> float:
     """The expected log income of the whole file's households, which does not depend on the markets picked."""
     areas = geography.whole().areas
@@ -99,6 +106,15 @@ def income_centre(geography: Geography) -> float:
     weights = areas["households"].to_numpy(dtype=float) if "households" in areas else np.ones(len(areas))
     known = np.isfinite(means * weights)
     return float(np.average(means[known], weights=weights[known] + 1e-12))
+
+
+def factor_values(products: Iterable[Product], columns: Mapping[str, Any]) -> dict[Product, np.ndarray]:
+    """The value of each product of household factors, which must be finite."""
+    values = {product: evaluate(product, columns) for product in dict.fromkeys(products)}
+    for product, value in values.items():
+        if not np.isfinite(value).all():
+            raise InputError(f"'{':'.join(product)}' is not a finite number for some synthetic households.")
+    return values
 
 
 def check_covariates(behaviour: Behaviour, households: Households) -> None:
@@ -135,7 +151,6 @@ def population_notes(geography: Geography) -> list[str]:
         "together within an area is assumed.",
         f"Incomes are lognormal with an assumed spread, and log_income is centred on "
         f"{income_centre(geography):.3f}, the mean log of yearly income over the whole geography.",
-        "Births happen at assumed rates by household type, and affect that year's choice only.",
     ]
     for kind in assumed.DEFAULT_MARGINS:
         if not areas.columns.str.startswith(f"{kind}_").any():
@@ -160,13 +175,13 @@ def _typical_log_income(areas: pd.DataFrame) -> np.ndarray:
     return np.log(mean / mix) - assumed.INCOME_SPREAD**2 / 2
 
 
-def _margin_shares(areas: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Each area's shares of the types or the tenures. An area with no counts takes the others' mix."""
+def margin_shares(areas: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Each area's shares of the levels of a grouping. An area with no counts takes the others' mix."""
     prefix = f"{kind}_"
     given = {name.removeprefix(prefix): _column(areas, name, 0) for name in areas if name.startswith(prefix)}
     if not given:
         given = {name: np.full(len(areas), share) for name, share in assumed.DEFAULT_MARGINS[kind].items()}
-    standard = assumed.TYPES if kind == "type" else assumed.TENURE_LADDER
+    standard = {"type": assumed.TYPES, "tenure": assumed.TENURE_LADDER}.get(kind, ())
     counts = {name: np.zeros(len(areas)) for name in standard}
     for name, values in sorted(given.items()):
         parts = assumed.CENSUS_TYPES.get(name, {name: 1.0}) if kind == "type" else {name: 1.0}

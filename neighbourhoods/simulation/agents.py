@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 class Household(mesa.Agent):
     """A household that takes the open area, or stays in its own, with the greatest utility plus noise.
 
-    Its covariates are read-only attributes: `deprived`, `type`, `tenure`, `income`, `log_income` and `birth`.
+    Its covariates are read-only attributes: `deprived`, `type`, `tenure`, `income`, `log_income`, `birth`, and any
+    further grouping in use.
     Areas are known by number, which is their row in `model.areas`. To change how households decide,
     override `utilities` or `choose`, and pass the subclass as `agent` to a model or a scenario:
 
@@ -30,12 +31,14 @@ class Household(mesa.Agent):
 
     def __init__(self, model: MarketModel, row: int) -> None:
         super().__init__(model)
-        self._row = row
+        model._made += 1
+        self.unique_id, self._row = model._made, row
+        self._favourite: int | None = None
 
     @property
     def area(self) -> int:
         """The number of the area that it lives in."""
-        return int(self.model._state.households.area[self._row])
+        return int(self.model._state.people.area[self._row])
 
     deprived = property(lambda self: bool(self._covariate("deprived")))
     type = property(lambda self: self._covariate("type"))
@@ -49,26 +52,40 @@ class Household(mesa.Agent):
         return self.model._state.market.distances_from(self.area)
 
     def utilities(self) -> np.ndarray:
-        """Its utility for every area. The entry for its own area is the utility of staying."""
-        return search.utilities(self.model._landscape, self.model._tastes, self._row, self.area)
+        """Its utility for every area: that of staying for its own, and -inf for any that a policy rules out."""
+        scene = self.model._seen()
+        return search.utilities(scene.land, scene.tastes, self._row, self.area)
 
     def noise(self) -> np.ndarray:
         """This year's Gumbel noise for every area, the same in a baseline and under any policy."""
-        model = self.model
-        return search.noise(model._landscape.edges, model._choice_stream, model._tastes.key[self._row], self.area)
+        scene = self.model._seen()
+        stream = scene.state.streams.key("choice", self.model._choosing_for)
+        return search.noise(scene.land.edges, stream, scene.tastes.key[self._row], self.area)
+
+    def open_areas(self) -> np.ndarray:
+        """Whether each area has, at this moment, an empty dwelling that it could take."""
+        return self.model._open_to(self._row)
 
     def choose(self) -> int:
-        """The number of the area to live in next: its own, or one in which `model.has_room`."""
+        """The number of the area to live in next: its own, or one of the `open_areas`."""
         scores = self.utilities() + self.noise()
-        staying = scores[self.area]
-        scores[~self.model.has_room] = -np.inf
-        best = int(scores.argmax())
-        if np.isnan(scores[best]) or np.isnan(staying):
+        staying, self._favourite = scores[self.area], int(scores.argmax())
+        if np.isnan(scores[self._favourite]):
             raise InputError(f"{self.__class__.__name__}.utilities() gave NaN. Rule an area out with -inf.")
+        if self._favourite == self.area:
+            return self.area
+        scores[~self.open_areas()] = -np.inf
+        best = int(scores.argmax())
         return best if scores[best] > staying else self.area
 
     def step(self) -> None:
-        self.model._move(self._row, self.choose())
+        self._favourite = None
+        self.model._take(self._row, self.choose(), self._favourite)
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and name != "model" and name in self.model._state.market.groupings:
+            return self._covariate(name)
+        raise AttributeError(f"'{self.__class__.__name__}' object has no attribute '{name}'")
 
     def _covariate(self, name: str) -> Any:
-        return self.model._state.households.columns[name][self._row]
+        return self.model._state.people.columns[name][self._row]

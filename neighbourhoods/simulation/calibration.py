@@ -1,7 +1,7 @@
 """Calibration: constants under which today's market stays as it is.
 
 Fitted tastes alone would empty the deprived areas, since nothing in them stands for prices. A constant for
-each area and group is set so that as many move in as move out, and a shift in inertia so that the market's
+each area and group (of tenure and deprived status) is set so that as many move in as move out, and a shift in inertia so that the market's
 move rate is met. Tastes drawn without regard to where people live would also cause a rush and then a slump,
 so the market is run in for some years, with every area's composition put back to the census each year.
 """
@@ -11,77 +11,164 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from neighbourhoods.simulation.state import GROUPS, State
+from neighbourhoods.simulation.scene import Wishes, set_scene
+from neighbourhoods.simulation.state import State, tally
 
 _REHEARSALS = 8  # Rounds in which nobody really moves, while the constants are still far out.
 _TRIAL = 6  # Years of free running after the run-in, of which the second half sets the inertia.
 EXTRA_YEARS = _REHEARSALS + _TRIAL
+_CLEARINGS = 16
 _LARGEST_STEP = 1.5
 _DAMPING = 0.7
 _RIDGE = 0.5  # In moves a year. It steadies the constants of areas that see almost no moves.
 
+Start = dict[str, np.ndarray]
+Flows = tuple[np.ndarray, np.ndarray]
 
-def calibrate(state: State, tick: Callable[[], None] = lambda: None) -> None:
-    """Set the state's constants and inertia, and let tastes sort among its homes."""
-    market, people = state.market, state.households
-    homes, areas, years = people.area.copy(), len(market), market.rules.run_in
-    offset = state.group.astype(np.int64) * areas
-    recent: list[tuple[np.ndarray, np.ndarray]] = []
+
+def calibrate(state: State, tick: Callable[[], None] = lambda: None) -> Start:
+    """What `resume` needs to make a fresh state a calibrated one. The state itself is left as it is."""
+    market, census, areas, years = state.market, state.people, len(state.market), state.market.rules.run_in
+    running = state.copy()
+    running.access, people = access(state), running.people
+    people.arrived[:] = -years
+    recent: list[Flows] = []
     for year in range(-years - _REHEARSALS, 0):
         rehearsal = year < -years
-        state.have_births(year)
-        vacancies = market.dwellings - market.households if market.rules.vacancies and not rehearsal else None
-        movers, destinations = state.choose(state.landscape(market.columns), year, vacancies)
-        leaving, entering = offset[movers] + people.area[movers], offset[movers] + destinations
+        rows, groups, destinations, _ = _year(running, year, market.rules.vacancies and not rehearsal)
+        leaving, entering = people.group[rows] * areas + people.area[rows], groups * areas + destinations
         recent = [(leaving, entering)] if rehearsal else [*recent[-2:], (leaving, entering)]
         settled = max(0, year + years // 2)
         gain = _DAMPING if rehearsal else 0.5 / (1 + settled / 4)
-        state.constants = state.constants + gain * _balancing_step(recent, GROUPS * areas).reshape(GROUPS, areas)
-        state.inertia += (1.0 if rehearsal else 0.8) * _inertia_step(len(movers), len(people), market.move_rate)
+        step = _balancing_step(recent, _outflow(recent[-1], state.constants.size))
+        running.constants = running.constants + gain * step.reshape(-1, areas)
+        running.inertia += (1.0 if rehearsal else 0.8) * inertia_step(len(rows), len(people), market.move_rate)
         if not rehearsal:
-            order = np.argsort(state.streams.bits("restore", people.key[movers], year))
-            people.area[movers[order]] = _restored(leaving, entering[order], GROUPS * areas) % areas
+            order = np.argsort(state.streams.bits("restore", people.key[rows], year))
+            groups, destinations = np.divmod(_restored(leaving, entering[order], state.constants.size), areas)
+            running.settle(people, rows[order], destinations, groups, year)
         tick()
-    _return_to_census(state, homes, offset)
+
+    # Every household goes back to its first home, and the sorted tastes stay where they ended up. Year 0 then
+    # meets each area's margins exactly, as it did before the run-in.
+    home, refuge = (one.group * areas + one.area for one in (census, people))
+    source, away = np.arange(len(people), dtype=np.int32), np.flatnonzero(home != refuge)
+    source[away[np.argsort(home[away], kind="stable")]] = away[np.argsort(refuge[away], kind="stable")]
+    start = {"constants": running.constants, "inertia": np.array(running.inertia), "queue": state.queue}
+    start |= {"source": source, "arrived": people.arrived[source]}
     if market.rules.vacancies:
-        state.inertia += _inertia_step(_free_moves(state.copy(), tick), len(people), market.move_rate)
+        del running, people
+        moves, start["queue"] = _trial(resume(state, start), tick)
+        start["inertia"] = start["inertia"] + inertia_step(moves, len(census), market.move_rate)
+    return start
 
 
-def _free_moves(state: State, tick: Callable[[], None]) -> float:
-    """Yearly moves after a few years of running free.
+def resume(state: State, start: Start) -> State:
+    """A copy of a fresh state, as its calibration left it."""
+    state = state.copy()
+    state.constants, state.queue, state.inertia = start["constants"], start["queue"], float(start["inertia"])
+    state.access, people = access(state), state.people
+    people.effects, people.arrived = people.effects.take(start["source"], axis=0), start["arrived"].copy()
+    state.refold(np.flatnonzero(start["source"] != np.arange(len(people))))
+    return state
+
+
+def access(state: State) -> np.ndarray:
+    """The log of each group's share of an area's homes of its tenure, against its share of the market's.
+
+    With it, and with the log of the stock, flows between two cells start out proportional to both their sizes,
+    so that a group is not made restless merely by being few.
+    """
+    groups, counts = state.market.groups, state.first_counts
+    cells = groups.by_stock(counts)[groups.tenure]
+    overall = (counts.sum(axis=1, keepdims=True) + 1e-6) / (cells.sum(axis=1, keepdims=True) + 1e-6)
+    return np.log((counts / overall + 1) / (cells + 1))
+
+
+def clear_again(before: State, after: State) -> None:
+    """Set the constants of `after`, whose tastes have changed, so that each stock's net demand is what it was `before`.
+
+    The two are rehearsed on the same random numbers, so a small change of taste makes a small change of constants.
+    """
+    market, groups, areas = after.market, after.market.groups, len(after.market)
+    hidden = [name for tweak in after.tweaks for name in tweak.blind_to]
+    after.constants, after.access = before.constants, before.access
+    if hidden:
+        after.constants, after.access = groups.blind(before.constants, before.counts, hidden), blind_access(after, hidden)
+
+    def flows(state: State, year: int) -> Flows:
+        people, sought = state.people, state.sought_groups(year)
+        rows, destinations, _ = set_scene(state, sought).choose(year, None)
+        leaving = groups.tenure[people.group[rows]] * areas + people.area[rows]
+        return leaving, groups.tenure[sought[rows]] * areas + destinations
+
+    for number in range(_CLEARINGS):
+        old, new = (flows(state, -market.rules.run_in - EXTRA_YEARS - 1 - number) for state in (before, after))
+        step = _balancing_step([new], _outflow(new, after.stock.size) - _outflow(old, after.stock.size))
+        gain = min(_DAMPING, 1 / max(1, number - _CLEARINGS // 2 + 2))
+        after.constants = after.constants + gain * step.reshape(-1, areas)[groups.tenure]
+
+
+def blind_access(state: State, groupings: list[str]) -> np.ndarray:
+    """`access` as it is for the levels of some groupings taken together."""
+    sizes = np.broadcast_to(state.first_counts.sum(axis=1, keepdims=True), state.first_counts.shape)
+    return np.log(state.market.groups.blind(np.exp(access(state)), sizes, groupings))
+
+
+def inertia_step(moves: float, households: float, target: float) -> float:
+    """The log ratio of the odds of moving to the target odds."""
+    wanted = target * households
+    return float(np.log((moves + 0.5) / (households - moves + 0.5) * (households - wanted + 0.5) / (wanted + 0.5)))
+
+
+def queue_of(state: State, sought: np.ndarray, wishes: Wishes) -> np.ndarray:
+    """How many wanted a home in each stock and area and did not get it."""
+    missed, groups = wishes.favourite != wishes.outcome, state.market.groups
+    counts = tally(sought[wishes.rows[missed]], wishes.favourite[missed], len(groups), len(state.market))
+    return groups.by_stock(counts)
+
+
+def _year(state: State, year: int, limited: bool) -> tuple[np.ndarray, ...]:
+    """A year's movers, their new groups and areas, and the queue. Types stay as they are, to keep the census's."""
+    state.grow_older(year, births_only=True)
+    sought = state.sought_groups(year)
+    scene = set_scene(state, sought)
+    wishes = scene.choose(year, scene.room() if limited else None)
+    moved = wishes.outcome != state.people.area[wishes.rows]
+    return wishes.rows[moved], sought[wishes.rows[moved]], wishes.outcome[moved], queue_of(state, sought, wishes)
+
+
+def _trial(state: State, tick: Callable[[], None]) -> tuple[float, np.ndarray]:
+    """Yearly moves and queues after a few years of running free.
 
     The run-in gives every area its vacancies back each year. Left alone, some areas fill up and moves grow fewer,
     most of all if households have no tastes of their own. Aiming at these years centres that slide on the target.
     """
-    market, moves = state.market, []
-    vacancies, first = market.dwellings - market.households, -market.rules.run_in - EXTRA_YEARS
+    moves, queues, first = [], [], -state.market.rules.run_in - EXTRA_YEARS
     for year in range(first, first + _TRIAL):
-        state.have_births(year)
-        columns = market.columns_after(state.composition()[1] - state.first_share, 0.0)
-        movers, destinations = state.choose(state.landscape(columns), year, vacancies)
-        state.households.area[movers] = destinations
-        moves.append(len(movers))
+        rows, groups, destinations, queue = _year(state, year, limited=True)
+        state.settle(state.people, rows, destinations, groups, year)
+        state.observe({})
+        moves.append(len(rows))
+        queues.append(queue)
         tick()
-    return float(np.mean(moves[_TRIAL // 2 :]))
+    return float(np.mean(moves[_TRIAL // 2 :])), np.mean(queues, axis=0)
 
 
-def _balancing_step(recent: list[tuple[np.ndarray, np.ndarray]], cells: int) -> np.ndarray:
-    """Newton's step towards equal inflow and outflow in the latest year, for each cell of group and area.
+def _outflow(flows: Flows, cells: int) -> np.ndarray:
+    """Moves out of each cell less moves into it."""
+    return np.bincount(flows[0], minlength=cells) - np.bincount(flows[1], minlength=cells)
+
+
+def _balancing_step(recent: list[Flows], deficit: np.ndarray) -> np.ndarray:
+    """Newton's step towards making up each cell's yearly deficit of moves in.
 
     A flow from a to b grows with constant(b) - constant(a), so the Jacobian of net inflow is the Laplacian
     of the graph of moves. Solving with it corrects a whole side of a city as fast as a single area.
     """
-    leaving, entering = recent[-1]
-    deficit = np.bincount(leaving, minlength=cells) - np.bincount(entering, minlength=cells)
-    sources, targets = (np.concatenate(ends) for ends in zip(*recent, strict=True))
+    sources, targets = (np.concatenate(ends).astype(np.uint32) for ends in zip(*recent, strict=True))
     step = _solve_laplacian(sources, targets, _RIDGE * len(recent), deficit * float(len(recent)))
     return np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
-
-
-def _inertia_step(moves: float, households: int, target: float) -> float:
-    """The log ratio of the odds of moving to the target odds."""
-    wanted = target * households
-    return float(np.log((moves + 0.5) / (households - moves + 0.5) * (households - wanted + 0.5) / (wanted + 0.5)))
 
 
 @njit(cache=True, nogil=True)
@@ -113,8 +200,8 @@ def _solve_laplacian(sources: np.ndarray, targets: np.ndarray, ridge: float, rig
 def _restored(leaving: np.ndarray, entering: np.ndarray, cells: int) -> np.ndarray:
     """Where movers end up if each cell takes only as many as left it.
 
-    Latecomers fill the places left over. Both are taken in order of cell, which keeps a mover in its group
-    and, since areas are in block order, usually nearby.
+    Latecomers fill the places left over. Both are taken in order of cell, which changes nothing but a mover's
+    tenure and, since areas are in block order, usually nearby.
     """
     places = np.zeros(cells, np.int64)
     for cell in leaving:
@@ -126,17 +213,3 @@ def _restored(leaving: np.ndarray, entering: np.ndarray, cells: int) -> np.ndarr
     result, latecomers = entering.copy(), np.flatnonzero(late)
     result[latecomers[np.argsort(entering[latecomers], kind="mergesort")]] = np.repeat(np.arange(cells), places)
     return result
-
-
-def _return_to_census(state: State, homes: np.ndarray, offset: np.ndarray) -> None:
-    """Put every household back in its first home, leaving the sorted tastes where they ended up.
-
-    Year 0 then meets each area's margins of type, tenure and income exactly, as it did before the run-in.
-    """
-    people = state.households
-    away = np.flatnonzero(people.area != homes)
-    by_home = away[np.argsort(offset[away] + homes[away], kind="stable")]
-    by_refuge = away[np.argsort(offset[away] + people.area[away], kind="stable")]
-    state.effects[by_home] = state.effects[by_refuge]
-    people.area = homes
-    state.refold(away)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,14 +15,16 @@ from neighbourhoods.choice.keyed import Streams
 from neighbourhoods.choice.sources import read_behaviour
 from neighbourhoods.errors import InputError
 from neighbourhoods.geography.areas import Geography
+from neighbourhoods.simulation import enact, turnover
 from neighbourhoods.simulation.agents import Household
-from neighbourhoods.simulation.calibration import calibrate
+from neighbourhoods.simulation.calibration import calibrate, clear_again, queue_of, resume
+from neighbourhoods.simulation.levers import Levers
 from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.policies import Policy
+from neighbourhoods.simulation.policy import Policy, Programme, aim
 from neighbourhoods.simulation.rules import Rules
-from neighbourhoods.simulation.state import State
-
-RECORDED = ("households", "dwellings", "deprived_share", "deprivation", "moves_in", "moves_out")
+from neighbourhoods.simulation.scene import Scene, Wishes, set_scene
+from neighbourhoods.simulation.snapshot import Snapshot, area_columns
+from neighbourhoods.simulation.state import State, tally
 
 
 class MarketModel(mesa.Model):
@@ -32,12 +34,10 @@ class MarketModel(mesa.Model):
     for. Given an `agent` class, the model steps its agents one by one instead, which for `Household` itself
     gives exactly the batch's result. Calibration always uses the standard decision.
 
-    Further keywords set the rules: `calibrate`, `run_in`, `feedback`, `vacancies`, `bound_distance`,
-    `move_rate` and `vacancy_rate`.
+    Further keywords are the rules that a scenario takes, such as `calibrate`, `feedback` and `sample`.
 
     Attributes:
         year: The number of years stepped.
-        has_room: Whether each area has a dwelling free at this moment.
     """
 
     def __init__(
@@ -52,34 +52,31 @@ class MarketModel(mesa.Model):
         **rules: Any,
     ) -> None:
         market = Market(geography, read_behaviour(behaviour), Rules(**rules))
-        for policy in policies:
-            policy._targets(market.areas, must_match=True)
+        programme = Programme(aim(policies, geography), market.columns["area"])
         state = State(market, Streams(seed, replicate))
-        if market.rules.calibrate:
-            calibrate(state)
-        self._begin(state, policies, agent)
+        self._begin(resume(state, calibrate(state)) if market.rules.calibrate else state, programme, agent)
 
     @classmethod
-    def _starting_from(cls, state: State, policies: Sequence[Policy], agent: type[Household] | None) -> Self:
+    def _starting_from(cls, state: State, programme: Programme, agent: type[Household] | None) -> Self:
         model = cls.__new__(cls)
-        model._begin(state, policies, agent)
+        model._begin(state, programme, agent)
         return model
 
-    def _begin(self, state: State, policies: Sequence[Policy], agent: type[Household] | None) -> None:
-        self._views: list[Household] | None = []
+    def _begin(self, state: State, programme: Programme, agent: type[Household] | None) -> None:
+        self._views: dict[int, Household] | None = {}
+        self._state, self._viewed, self._made = state, state.people.key, 0
         super().__init__(rng=int(state.streams.key("mesa")))
         self._views = None
-        market = state.market
         self.year = 0
-        self._state, self._agent = state, agent
-        self._policies = [(policy, policy._targets(market.areas)) for policy in policies]
-        self._vacant = market.dwellings - market.households
-        self._regeneration = np.zeros(len(market))
-        self._moves = np.zeros((2, len(market)), dtype=np.int64)
+        self._programme, self._agent = programme, agent
+        rules = state.market.rules
+        self._founders = state.people.copy() if rules.entry_rate or rules.fill_rate else None
+        self._unhoused = state.people.take(np.empty(0, np.int64))
+        self._cleared_for: tuple[Any, ...] = ()
+        self._first_constants = state.constants, state.access
         self._years: list[dict[str, np.ndarray]] = []
-        self._areas: pd.DataFrame | None = None
-        self._close_year()
         self._open_year()
+        self._close_year({})
 
     @property
     def agents(self) -> mesa.agent.AgentSet:
@@ -99,8 +96,7 @@ class MarketModel(mesa.Model):
     def areas(self) -> pd.DataFrame:
         """The areas as they stood at the end of last year, which is what households choose on."""
         if self._areas is None:
-            live = {name: self._columns[name] for name in ("imd",) if name in self._columns}
-            self._areas = self._state.market.areas.assign(**live, **self._years[-1])
+            self._areas = self._state.market.areas.assign(**self._state.columns | self._years[-1])
         return self._areas
 
     def history(self) -> pd.DataFrame:
@@ -110,71 +106,181 @@ class MarketModel(mesa.Model):
         return pd.concat(years).sort_values(["year", "area"], ignore_index=True)
 
     def step(self) -> None:
+        """One year: exits and entries, the life course, policies, rehousing, moves by choice, and feedback."""
         self.year += 1
-        state = self._state
-        self._regeneration = np.zeros(len(state.market))
-        for policy, targets in self._policies:
-            if policy._in_force(self.year):
-                policy._apply(self, targets)
-        state.have_births(self.year)
-        if self._agent is None:
-            self._move_together()
-        else:
-            views = self._make_views()
-            for row in state.turn_order(np.arange(len(views)), self.year):
-                views[row].step()
-        self._close_year()
         self._open_year()
+        state, year = self._state, self.year
+        housed, entrants, tries = self._gather()
+        state.grow_older(year)
+        levers = self._programme.levers(state, year)
+        housed = self._enact(levers, housed)
+        sought = state.sought_groups(year)
+        scene = set_scene(state, sought, levers)
+        self._scene: Scene | None = scene
+        self._room, self._choosing_for = scene.room(housed), year
+        if housed is None:
+            self._move(sought, None)
+        else:
+            self._with_homeless(scene, sought, housed, entrants, tries)
+        self._close_year(levers._changes)
 
     def _open_year(self) -> None:
-        """Fix what households will see and feel in the coming year."""
+        self._traffic = np.zeros((2, len(self._state.market)), dtype=np.int64)  # Arrivals and departures by area.
+        self._totals: dict[str, float] = {}
+        self._moves: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+        self._queue = np.zeros_like(self._state.queue)
+
+    def _gather(self) -> tuple[np.ndarray | None, int, np.ndarray]:
+        """Let leavers go, and add rows for the unhoused and then the newcomers.
+
+        Returns whether each row is housed (None if all are), the first newcomer's row, and the areas that they try.
+        """
+        state, rules = self._state, self._state.market.rules
+        joining, tries = self._unhoused, np.empty(0, np.int32)
+        if rules.exit_rate:
+            gone = turnover.leavers(state, state.people, self.year)
+            self._count(1, state.people.area[gone])
+            state.people = state.people.take(np.flatnonzero(~gone))
+            joining = joining.take(np.flatnonzero(~turnover.leavers(state, joining, self.year)))
+            self._totals["left"] = gone.sum() + len(self._unhoused) - len(joining)
+        at_home, entrants = len(state.people), len(state.people) + len(joining)
+        if self._founders is not None:
+            newcomers, tries = turnover.newcomers(state, self._founders, self.year)
+            joining, self._totals["entered"] = joining.joined(newcomers), 0
+        self._unhoused = joining.take(np.empty(0, np.int64))
+        state.people = state.people.joined(joining)
+        state.refold(np.arange(at_home, len(state.people)))
+        return np.arange(len(state.people)) < at_home if len(joining) else None, entrants, tries
+
+    def _enact(self, levers: Levers, housed: np.ndarray | None) -> np.ndarray | None:
         state = self._state
-        self._landscape, self._tastes = state.landscape(self._columns), state.tastes
-        self._choice_stream = state.streams.key("choice", self.year + 1)
-        self._moves = np.zeros_like(self._moves)
-        self.has_room = (self._vacant > 0) | (not state.market.rules.vacancies)
+        enact.change_incomes(state, levers)
+        enact.change_tastes(state, levers)
+        if state.tweaks != self._cleared_for and state.market.rules.calibrate:
+            self._cleared_for, before = state.tweaks, state.copy()
+            before.constants, before.access = state.constants, state.access = self._first_constants
+            if state.tweaks:
+                enact.change_tastes(before, Levers(before, self.year))
+                clear_again(before, state)
+        if enact.change_stock(state, levers):
+            housed = np.ones(len(state.people), dtype=bool) if housed is None else housed
+            rows = enact.displaced(state, housed, self.year)
+            housed[rows], self._totals["displaced"] = False, len(rows)
+            self._count(1, state.people.area[rows])
+        return housed
 
-    def _move_together(self) -> None:
-        state, areas = self._state, len(self._vacant)
-        vacancies = self._vacant.copy() if state.market.rules.vacancies else None
-        movers, destinations = state.choose(self._landscape, self.year, vacancies)
-        arrivals = np.bincount(destinations, minlength=areas)
-        departures = np.bincount(state.households.area[movers], minlength=areas)
-        state.households.area[movers] = destinations
-        self._moves += arrivals, departures
-        self._vacant += departures - arrivals
+    def _with_homeless(self, scene: Scene, sought: np.ndarray, housed: np.ndarray, first: int, tries: np.ndarray) -> None:
+        """The displaced pick first, and newcomers, from row `first` on, last. Newcomers who find nothing stay away."""
+        state, people = self._state, self._state.people
+        waiting = np.flatnonzero(~housed[:first])
+        rehoused = turnover.find_homes(scene, self._room, waiting, np.full(len(waiting), -1), self.year)
+        self._move(sought, housed)
+        entered = turnover.find_homes(scene, self._room, np.arange(first, len(people)), tries, self.year)
+        for rows in (rehoused, entered):
+            housed[rows] = True
+            self._count(0, people.area[rows])
+        if "entered" in self._totals:
+            self._totals["entered"] = len(entered)
+        if not housed.all():
+            self._unhoused = people.take(np.flatnonzero(~housed[:first]))
+            state.people = people.take(np.flatnonzero(housed))
 
-    def _move(self, row: int, destination: int) -> None:
-        homes = self._state.households.area
-        origin = homes[row]
-        if not isinstance(destination, int | np.integer) or not 0 <= destination < len(self._vacant):
+    def _move(self, sought: np.ndarray, housed: np.ndarray | None) -> None:
+        state, people, scene = self._state, self._state.people, self._seen()
+        origins, arrived = (people.area.copy(), people.arrived.copy()) if self._agent else (people.area, people.arrived)
+        if self._agent is None:
+            wishes = scene.choose(self.year, self._room if state.market.rules.vacancies else None, housed)
+        else:
+            wishes = self._step_agents(housed)
+        moved = wishes.outcome != origins[wishes.rows]
+        rows, destinations = wishes.rows[moved], wishes.outcome[moved]
+        self._moves = origins[rows], destinations, np.ones(len(rows))
+        self._count(0, destinations)
+        self._count(1, origins[rows])
+        self._queue = queue_of(state, sought, wishes)
+        self._totals["move_rate"] = len(rows) / max(1, state.counts.sum())
+        if len(rows):
+            self._totals["length_of_stay"] = self.year - arrived[rows].mean()
+        if len(wishes.rows) and (self._agent or Household).choose is Household.choose:
+            self._totals["frustrated_rate"] = self._queue.sum() / len(wishes.rows)
+        state.settle(people, rows, destinations, sought[rows], self.year)
+
+    def _step_agents(self, housed: np.ndarray | None) -> Wishes:
+        people, views = self._state.people, self._make_views()
+        self._wishes: dict[int, tuple[int, int]] = {}
+        for row in self._state.turn_order(people.key, self.year):
+            if housed is None or housed[row]:
+                views[int(people.key[row])].step()
+        favourite, outcome = np.array(list(self._wishes.values()), np.int32).reshape(-1, 2).T
+        return Wishes(np.array(list(self._wishes), np.int32), favourite.copy(), outcome.copy())
+
+    def _take(self, row: int, destination: int, favourite: int | None) -> None:
+        """Carry out one agent's choice."""
+        scene, homes = self._seen(), self._state.people.area
+        origin = int(homes[row])
+        if not isinstance(destination, int | np.integer) or not 0 <= destination < len(self._state.market):
             raise InputError(f"choose() must return an area's number, not {destination!r}.")
-        if destination == origin:
-            return
-        if not self.has_room[destination]:
-            raise InputError(f"choose() picked area {destination}, which is full. Consult model.has_room.")
-        homes[row] = destination
-        for side, (area, change) in enumerate(((destination, -1), (origin, 1))):
-            self._moves[side, area] += 1
-            self._vacant[area] += change
-            self.has_room[area] = self._vacant[area] > 0 or not self._state.market.rules.vacancies
+        if row in self._wishes:
+            raise InputError("A household chooses once a year. Call step() once.")
+        if destination != origin:
+            if not self._open_to(row)[destination]:
+                raise InputError(f"choose() picked area {destination}, which is full. Consult open_areas().")
+            for group, area, change in ((scene.tastes.sought, destination, -1), (scene.tastes.group, origin, 1)):
+                self._room.places[self._room.binds[group[row]], scene.land.tenure[group[row]], area] += change
+            homes[row] = destination
+        favourite = destination if favourite is None else favourite
+        if favourite != origin or destination != origin:
+            self._wishes[row] = favourite, destination
 
-    def _close_year(self) -> None:
-        """Feed composition back into deprivation, and record the year."""
-        state = self._state
-        households, share = state.composition()
-        self._columns = state.market.columns_after(share - state.first_share, self._regeneration)
-        values = households, state.market.dwellings, share, self._columns["deprivation"], *self._moves
-        self._years.append(dict(zip(RECORDED, values, strict=True)))
-        self._areas = None
+    def _open_to(self, row: int) -> np.ndarray:
+        scene = self._seen()
+        group = scene.tastes.sought[row]
+        return (self._room.places[self._room.binds[group], scene.land.tenure[group]] > 0).all(axis=0)
 
-    def _make_views(self) -> list[Household]:
-        if self._views is None:
-            self._views = []
-            self._views += [(self._agent or Household)(self, row) for row in range(len(self._state.households))]
+    def _seen(self) -> Scene:
+        """This year's scene or, between years, the one that is coming, before its life course and its policies."""
+        if self._scene is None:
+            self._scene = set_scene(self._state, self._state.sought_groups(self.year + 1))
+            self._room, self._choosing_for = self._scene.room(), self.year + 1
+        return self._scene
+
+    def _count(self, side: int, areas: np.ndarray) -> None:
+        self._traffic[side] += np.bincount(areas, minlength=self._traffic.shape[1])
+
+    def _close_year(self, changes: Mapping[str, np.ndarray]) -> None:
+        """Feed composition back into deprivation and prices, and record the year."""
+        state, prices = self._state, bool(self._state.market.rules.price_response)
+        state.observe(changes)
+        if prices and self.year:
+            enact.adjust_prices(state, self._queue)
+        self._years.append(area_columns(state, self._traffic[0], self._traffic[1], prices))
+        self._areas: pd.DataFrame | None = None
+        self._scene = None
+        if self._views is not None:
+            self._make_views()
+
+    def _snapshot(self, targeted: np.ndarray) -> Snapshot:
+        state, people, residents = self._state, self._state.people, None
+        if targeted.any():
+            rows = np.flatnonzero(np.append(targeted, False)[people.first_area])
+            counts = tally(people.group[rows], people.area[rows], *state.counts.shape)
+            residents = state.market.groups.totals(counts, "deprived")
+        totals = {"displaced": 0.0, "unhoused": len(self._unhoused)} | self._totals
+        return Snapshot(self._years[-1], state.counts, self._moves, residents, totals)
+
+    def _make_views(self) -> dict[int, Household]:
+        """An agent for each household, by key. A household keeps its agent for as long as it has a row."""
+        keys = self._state.people.key
+        if self._views is None or self._viewed is not keys:
+            earlier, self._views, self._viewed = self._views or {}, {}, keys
+            for row, key in enumerate(keys.tolist()):
+                self._views[key] = earlier.pop(key) if key in earlier else (self._agent or Household)(self, row)
+                self._views[key]._row = row
+            for view in earlier.values():
+                view.remove()
             getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep the model alive for ever.
         return self._views
 
     def _release(self) -> None:
         """Let go of the large arrays now. A Mesa model refers to itself, so it waits for the collector."""
-        del self._state, self._tastes, self._landscape
+        del self._state, self._founders

@@ -1,5 +1,6 @@
 """Panels of new households, simulated from a behaviour."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,14 @@ from neighbourhoods.choice.choice_sets import ChoiceSets
 from neighbourhoods.choice.keyed import Streams, subkeys
 from neighbourhoods.choice.sequences import Occasions, area_effects, simulate_choices
 from neighbourhoods.choice.sources import read_behaviour
-from neighbourhoods.choice.utility import Utility, evaluate
+from neighbourhoods.choice.utility import Utility
 from neighbourhoods.errors import InputError, notice
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.population.assumptions import YEARLY_INCOME_SPREAD
-from neighbourhoods.population.households import COLUMNS, Households, Synthesiser, check_covariates
+from neighbourhoods.population.households import COLUMNS, Households, Synthesiser, check_covariates, factor_values
+from neighbourhoods.population.life_course import birth_rates
 from neighbourhoods.progress import Progress
+from neighbourhoods.simulation.groups import groupings_of, with_shares
 
 
 def simulate_panel(
@@ -42,12 +45,15 @@ def simulate_panel(
     ):
         if value < least:
             raise InputError(f"A panel needs {name} of at least {least}, not {value}.")
-    behaviour, areas = read_behaviour(behaviour), geography.areas
-    utility = Utility(behaviour._terms, areas.columns, {*COLUMNS, *behaviour.covariates})
+    behaviour = read_behaviour(behaviour)
+    groupings = groupings_of(behaviour, geography.areas.columns)
+    areas = with_shares(geography.areas, groupings)
+    geography = replace(geography, areas=areas)
+    utility = Utility(behaviour._terms, areas.columns, {*COLUMNS, *groupings, *behaviour.covariates})
     geography._require([*utility.area_columns, *areas.columns.intersection(["households"])], "This panel")
     if "sd(district)" in behaviour.draws and "district" not in areas:
         notice(f"{geography.source} has no 'district' column, so the panel has no area effects.")
-    sets, synthesiser = ChoiceSets(geography, utility), Synthesiser(geography, areas)
+    sets, synthesiser = ChoiceSets(geography, utility), Synthesiser(geography, areas, groupings)
     weights = np.cumsum(areas["households"].to_numpy(float) if "households" in areas else np.ones(len(areas)))
     if not weights[-1]:
         raise InputError(f"{geography.source} has no households to sample.")
@@ -75,19 +81,19 @@ def _panel(behaviour: Behaviour, sets: ChoiceSets, people: Households, waves: in
     windfall = YEARLY_INCOME_SPREAD * streams.normal("windfall", keys)
     columns["income"] = np.maximum(np.round(columns["income"] * np.exp(windfall)), 1)
     columns["log_income"] = np.round(columns["log_income"] + windfall, 4)
-    births = [people.draw_births(streams, year) for year in range(1, waves + 1)]
+    chances = birth_rates(people.columns["type"].categories)[people.columns["type"].codes]
+    births = [streams.uniform("birth", people.key, year) < chances for year in range(1, waves + 1)]
     columns["birth"] = np.column_stack(births).ravel().astype(np.int8)
 
     later = np.flatnonzero(wave > 1)
     seen = {name: columns[name][later - (name not in behaviour.events)] for name in sets.utility.household_columns}
-    for product in set(sets.utility.household_factors):
-        if not np.isfinite(evaluate(product, seen)).all():
-            raise InputError(f"'{':'.join(product)}' is not a finite number for some synthetic households.")
+    factor_values(sets.utility.household_factors, seen)
     area = people.area[household]
     occasions = Occasions(household[later], area[later], np.zeros_like(later), wave[later] > 2, seen)
     draw = behaviour._draw(behaviour._row_for(streams))
-    tastes, luck = draw.household_effects(streams, people.key), streams.uniform("panel choice", keys[later])
+    tastes = draw.classed(draw.household_effects(streams, people.key), people.columns)
+    luck = streams.uniform("panel choice", keys[later])
     _, area[later] = simulate_choices(sets, draw, occasions, tastes, luck, area_effects(sets, draw, streams))
     codes = sets.geography.areas["area"].to_numpy()
     table = pd.DataFrame({"household": household + 1, "wave": wave, "area": codes[area]} | columns)
-    return table.astype({"type": str, "tenure": str}).assign(simulated=True)
+    return table.astype(dict.fromkeys(table.select_dtypes("category"), str)).assign(simulated=True)

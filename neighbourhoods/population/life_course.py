@@ -1,0 +1,109 @@
+"""The life course: births, children growing up, and changes of type and tenure. Every rate is assumed."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numba import njit, uint64
+from scipy.sparse.csgraph import connected_components
+
+from neighbourhoods.choice.keyed import Streams, mix, unit
+from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files import tables
+
+DEFAULT_TABLE = Path(__file__).with_name("life_course.csv")
+CHANGING = ("type", "tenure")
+
+
+def read_life_table(path: Path) -> pd.DataFrame:
+    """A row for each change: its `column`, the levels `from` and `to`, its yearly `rate`, and whether by a `birth`."""
+    table, source = tables.read_table(path), str(path)
+    tables.require(table, ["column", "from", "to", "rate"], source, "A life table needs it.")
+    table["birth"] = table["birth"].fillna(0) if "birth" in table else 0
+    for name in ("column", "from", "to"):
+        tables.refuse(table, table[name].isna(), name, source, "is empty. Fill it in")
+        table[name] = table[name].astype(str).str.strip().str.lower()
+    tables.refuse(table, ~table["column"].isin(CHANGING), "column", source, "should be type or tenure")
+    rate, birth = (pd.to_numeric(table[name], errors="coerce") for name in ("rate", "birth"))
+    tables.refuse(table, ~rate.between(0, 1), "rate", source, "should be a yearly chance, from 0 to 1")
+    allowed = (birth == 0) | (birth == 1) & (table["column"] == "type")
+    tables.refuse(table, ~allowed, "birth", source, "should be 0, or 1 for a change of type")
+    table = table.assign(rate=rate.astype(float), birth=birth == 1)[["column", "from", "to", "rate", "birth"]]
+    twice = table.duplicated(["column", "from", "to", "birth"])
+    tables.refuse(table, twice, "to", source, "repeats an earlier row's change. Keep one of them")
+    total = table.groupby(["column", "from"])["rate"].transform("sum")
+    tables.refuse(table, total > 1 + 1e-9, "from", source, "has rates that add up to more than 1. Lower them")
+    return table
+
+
+@cache
+def default_life_table() -> pd.DataFrame:
+    return read_life_table(DEFAULT_TABLE)
+
+
+def birth_rates(types: pd.Index) -> np.ndarray:
+    """The default table's yearly chance of a birth, for each type."""
+    births = default_life_table().query("birth")
+    return births.groupby("from")["rate"].sum().reindex(types, fill_value=0.0).to_numpy()
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """The yearly chances of one column's changes in one market.
+
+    Attributes:
+        chances: [level, outcome]. The outcomes are each level reached without a birth, then each reached by one.
+    """
+
+    column: str
+    chances: np.ndarray
+
+    @classmethod
+    def steady(cls, table: pd.DataFrame, column: str, values: pd.Categorical) -> "Transitions":
+        """The table's rates, rescaled so that as many of these households enter each level as leave it."""
+        levels, rows = values.categories, table[table["column"] == column]
+        for level in sorted({*rows["from"], *rows["to"]} - set(levels)):
+            raise InputError(f"The life table names the {column} '{level}', which is unknown. {suggest(level, levels)}")
+        count = len(levels)
+        rates = np.zeros((count, 2, count))
+        rates[levels.get_indexer(rows["from"]), rows["birth"].astype(int), levels.get_indexer(rows["to"])] = rows["rate"]
+        scale = _balancing(np.bincount(values.codes, minlength=count)[:, None] * rates.sum(axis=1))
+        chances = (rates * scale[:, None]).reshape(count, -1)
+        return cls(column, chances / max(1.0, chances.sum(axis=1).max()))
+
+    def draw(self, values: pd.Categorical, streams: Streams, keys: np.ndarray, year: int) -> tuple[np.ndarray, ...]:
+        """The households to which something happens this year, the level of each after it, and if it is a birth."""
+        rows, outcomes = _events(streams.key(self.column, year), keys, values.codes, self.chances.cumsum(axis=1))
+        births, levels = np.divmod(outcomes, len(self.chances))
+        return rows, levels, births == 1
+
+
+def _balancing(flows: np.ndarray) -> np.ndarray:
+    """Factors a_to / a_from that balance the flows, by Osborne's iteration. A change with no way back gets 0."""
+    _, part = connected_components(flows > 0, connection="strong")
+    returning = part[:, None] == part
+    flows = flows * returning * (1 - np.eye(len(flows)))
+    weight = np.ones(len(flows))
+    for _ in range(1000):
+        before = weight.copy()
+        for level in np.flatnonzero(flows.any(axis=1)):
+            weight[level] = np.sqrt((flows[level] @ weight) / (flows[:, level] @ (1 / weight)))
+        if np.allclose(weight, before, rtol=1e-10, atol=0):
+            break
+    return returning * weight / weight[:, None]
+
+
+@njit(cache=True, nogil=True)
+def _events(stream: int, keys: np.ndarray, codes: np.ndarray, cumulative: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    rows, count, anything = np.empty(len(keys) + 1, np.int32), 0, cumulative[:, -1].copy()
+    for row in range(len(keys)):
+        rows[uint64(count)] = row
+        count += unit(mix(stream, keys[row])) < anything[uint64(codes[row])]
+    outcomes = np.zeros(count, np.int32)
+    for event in range(count):
+        luck, level = unit(mix(stream, keys[rows[event]])), uint64(codes[rows[event]])
+        for outcome in range(cumulative.shape[1]):
+            outcomes[event] += cumulative[level, outcome] <= luck
+    return rows[:count].astype(np.int64), outcomes

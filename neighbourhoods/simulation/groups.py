@@ -1,0 +1,107 @@
+"""Groups of households, and the composition of areas as covariates.
+
+A group is one combination of the levels of the groupings in use. For a grouping such as `ethnic`, formulas
+can read `share_ethnic_black`, `own_share_ethnic` and `other_share_ethnic`.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.choice.utility import ORIGIN, names_in
+from neighbourhoods.population.households import groupings_in, margin_shares
+
+_SHARE = re.compile(r"(?:own|other)_share_(?P<own>[^_]+)|share_(?P<any>[^_]+)_.+")
+_STATUSES = ("no", "yes")
+
+
+def groupings_of(behaviour: Behaviour, columns: Iterable[str]) -> list[str]:
+    """The groupings whose shares a behaviour reads, and those beyond type and tenure that its tastes depend on."""
+    columns = list(columns)
+    names = {name for term in [*behaviour._terms, *behaviour._membership] for name in names_in(term.factors)}
+    shares = [_SHARE.fullmatch(name.removeprefix(ORIGIN)) for name in names if name not in columns]
+    wanted = {match["own"] or match["any"] for match in shares if match} | (names - {"type", "tenure"})
+    return groupings_in(wanted, columns)
+
+
+def levels_of(areas: pd.DataFrame, grouping: str) -> list[str]:
+    return list(_STATUSES if grouping == "deprived" else margin_shares(areas.head(1), grouping).columns)
+
+
+def share_names(areas: pd.DataFrame, groupings: Iterable[str]) -> list[str]:
+    return [
+        name
+        for grouping in groupings
+        for name in (*own_names(grouping), *(f"share_{grouping}_{level}" for level in levels_of(areas, grouping)))
+    ]
+
+
+def with_shares(areas: pd.DataFrame, groupings: Iterable[str]) -> pd.DataFrame:
+    """The areas with the `share_` columns that their margins give."""
+    for grouping in set(groupings) - {"deprived"}:
+        areas = areas.assign(**margin_shares(areas, grouping).add_prefix(f"share_{grouping}_").set_axis(areas.index))
+    return areas
+
+
+def own_names(grouping: str) -> tuple[str, str]:
+    return f"own_share_{grouping}", f"other_share_{grouping}"
+
+
+class Groups:
+    """Every combination of some groupings' levels. Tenure, if it is among them, varies fastest.
+
+    Attributes:
+        levels: The names of each grouping's levels.
+        level: For each grouping, every group's level.
+        tenure: The number of the stock that each group lives in; 0 if the stock is not divided.
+        stocks: The number of stocks.
+    """
+
+    def __init__(self, areas: pd.DataFrame, groupings: Sequence[str], tenure_stock: bool) -> None:
+        names = [name for name in groupings if name not in ("deprived", "tenure")] + ["deprived"]
+        names += ["tenure"] if tenure_stock or "tenure" in groupings else []
+        self.levels = {name: levels_of(areas, name) for name in names}
+        self.shape = tuple(len(levels) for levels in self.levels.values())
+        self.level = dict(zip(names, np.indices(self.shape).reshape(len(names), -1), strict=True))
+        self.tenure = self.level["tenure"] if tenure_stock else np.zeros(len(self), dtype=np.int64)
+        self.stocks = int(self.tenure.max()) + 1
+        self.tenures = self.levels["tenure"] if tenure_stock else []
+
+    def __len__(self) -> int:
+        return int(np.prod(self.shape))
+
+    def of(self, columns: Mapping[str, Any], rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Some households' groups."""
+        codes = [getattr(columns[name], "codes", columns[name])[rows] for name in self.levels]
+        return np.ravel_multi_index(codes, self.shape).astype(np.int32)
+
+    def totals(self, counts: np.ndarray, grouping: str) -> np.ndarray:
+        """Sum `counts[group, area]` to [level, area]."""
+        others = tuple(axis for axis, name in enumerate(self.levels) if name != grouping)
+        return counts.reshape(*self.shape, -1).sum(axis=others)
+
+    def by_stock(self, counts: np.ndarray) -> np.ndarray:
+        """Sum `counts[group, area]` to [stock, area]."""
+        return counts.reshape(-1, self.stocks, counts.shape[1]).sum(axis=0)
+
+    def shares(self, counts: np.ndarray, grouping: str) -> dict[str, np.ndarray]:
+        """The `share_` columns of a grouping. An empty area is taken to have the market's mix."""
+        totals = self.totals(counts, grouping)
+        totals = np.where(totals.any(axis=0), totals, totals.sum(axis=1, keepdims=True))
+        names = [f"share_{grouping}_{level}" for level in self.levels[grouping]]
+        return dict(zip(names, totals / np.maximum(totals.sum(axis=0), 1e-300), strict=True))
+
+    def own_shares(self, columns: Mapping[str, Any], group: int, grouping: str) -> dict[str, np.ndarray]:
+        own = columns[f"share_{grouping}_{self.levels[grouping][self.level[grouping][group]]}"]
+        return dict(zip(own_names(grouping), (own, 1 - own), strict=True))
+
+    def blind(self, values: np.ndarray, counts: np.ndarray, groupings: Iterable[str]) -> np.ndarray:
+        """`values[group, area]` averaged over the households of the groupings' levels, so that none is told apart."""
+        axes = tuple(axis for axis, name in enumerate(self.levels) if name in groupings)
+        values, weights = values.reshape(*self.shape, -1), counts.reshape(*self.shape, -1) + 1e-9
+        mean = (values * weights).sum(axis=axes, keepdims=True) / weights.sum(axis=axes, keepdims=True)
+        return np.broadcast_to(mean, values.shape).reshape(len(self), -1)

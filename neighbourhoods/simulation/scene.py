@@ -1,0 +1,183 @@
+"""What households face in one year, given the state and the levers, and the batch version of their choices."""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit, uint64
+
+from neighbourhoods import threads
+from neighbourhoods.choice import search
+from neighbourhoods.simulation.levers import Levers, Offer
+from neighbourhoods.simulation.state import State, tally
+
+_HOUSEHOLDS_TO_A_THREAD = 20_000
+_PLENTY = 1 << 40
+NO_STOCK = 1e-9  # Stands for no dwellings, so that a log is finite.
+
+
+class Wishes(NamedTuple):
+    """The households that want to move, in the order of their turns, with their first choices and what they got."""
+
+    rows: np.ndarray
+    favourite: np.ndarray
+    outcome: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A landscape and the tastes to meet it with.
+
+    Households that policies treat alike form an audience. The search knows each group of each audience as a group.
+    """
+
+    state: State
+    land: search.Landscape
+    tastes: search.Tastes
+    reserves: list[tuple[np.ndarray, np.ndarray]]  # Whether each group is a member, and the dwellings kept for them.
+
+    def room(self, housed: np.ndarray | None = None) -> search.Room:
+        """The places left, counting the `housed` alone if they are given.
+
+        For each set of reservations, those outside all of them may not take more than the unreserved dwellings.
+        """
+        state, land, rows = self.state, self.land, slice(None) if housed is None else housed
+        counts = tally(self.tastes.group[rows], state.people.area[rows], len(land.sees), len(state.market))
+        stock = state.stock if state.market.rules.vacancies else np.full_like(state.stock, _PLENTY)
+        places, binds = [], []
+        for size in range(len(self.reserves) + 1):
+            for chosen in itertools.combinations(self.reserves, size):
+                outside = np.all([np.ones(len(counts), bool), *(~members for members, _ in chosen)], axis=0)
+                taken = state.market.groups.by_stock(counts * outside[:, None])
+                places.append(stock - sum(kept for _, kept in chosen) - taken)
+                binds.append(outside)
+        return search.Room(np.array(places), np.column_stack(binds))
+
+    def choose(self, year: int, room: search.Room | None, housed: np.ndarray | None = None) -> Wishes:
+        """This year's choices. `room`, if given, is kept up to date.
+
+        All find their favourite area side by side. Those who want to move then take turns, and only one
+        whose favourite is full by then has to look again. Whoever prefers staying to every area also prefers
+        it to the open ones, so this equals the whole population taking turns.
+        """
+        state, land, tastes = self.state, self.land, self.tastes
+        homes, stream = state.people.area, state.streams.key("choice", year)
+        choices, everyone = homes.copy(), _by_area(homes, len(state.market))  # Neighbours read the same pair features.
+        everyone = everyone if housed is None else everyone[housed[everyone]]
+        threads.over_range(
+            lambda start, stop: search.best_areas(land, tastes, stream, everyone[start:stop], homes, choices),
+            len(everyone),
+            _HOUSEHOLDS_TO_A_THREAD,
+        )
+        rows = np.flatnonzero(choices != homes).astype(np.int32)
+        favourite = choices[rows]
+        if room is not None:
+            order = state.turn_order(state.people.key[rows], year)
+            rows, favourite = rows[order], favourite[order]
+            search.best_areas(land, tastes, stream, rows, homes, choices, room)
+        return Wishes(rows, favourite, choices[rows])
+
+
+def set_scene(state: State, sought: np.ndarray, levers: Levers | None = None) -> Scene:
+    """The scene in which households whose groups would become `sought` choose."""
+    market, people, groups = state.market, state.people, state.market.groups
+    offers = levers._offers if levers else []
+    audience, takes = _audiences(offers, len(people))
+    constants = state.constants - _price_burden(state)
+    staying = np.repeat([constants + state.draw.stay_scale * state.area_effects + state.inertia], len(takes), axis=0)
+    moving = np.repeat([constants + state.area_effects + state.access + _size(state)[groups.tenure]], len(takes), axis=0)
+    reach, reserves = np.full((len(takes), len(groups)), np.inf), []
+    for offer, chosen in zip(offers, takes.T, strict=True):
+        staying[chosen] += offer.staying
+        moving[chosen] += offer.moving + search.CLOSED * offer.closed
+        reach[chosen] = np.minimum(reach[chosen], 1000 * offer.radius)
+        if offer.reserved is not None:
+            kept = np.floor(offer.reserved * state.stock + 1e-9).astype(np.int64)
+            reserves.append((np.repeat(chosen, len(groups)), kept))
+            moving[chosen] += _draw_of_reserve(state, offer.households, kept)[groups.tenure]
+    staying, moving = staying.reshape(-1, len(market)), moving.reshape(-1, len(market))
+
+    views, view = market.views(state.columns, state.premium), np.tile(market.view, len(takes))
+    origin = np.array([market.utility.origin_values(columns, market.slot_origins) for columns in views])
+    area = np.ascontiguousarray([market.utility.area_values(columns).T for columns in views])
+    pair, pair_range = market.pair_tables(state.columns)
+    land = search.Landscape(
+        edges=market.edges,
+        sees=view,
+        origin=origin,
+        staying=staying,
+        moving=moving,
+        area=area,
+        pair=pair,
+        typical=state.typical,
+        ceiling=search.ceilings(moving + (area * state.typical[:, None]).sum(axis=1)[view], market.edges),
+        area_range=search.ranges(area, market.edges),
+        pair_range=pair_range,
+        tenure=np.tile(groups.tenure, len(takes)),
+        reach=reach.ravel(),
+        position=market.position,
+        price=state.columns.get("price", 0.0) * np.exp(state.premium * market.priced * market.is_traded[:, None]),
+    )
+    budget = np.empty(0)
+    for households, multiple in levers._budgets if levers else []:
+        limit = np.where(households, multiple * people.columns["income"], np.inf)
+        budget = np.minimum(budget, limit) if len(budget) else limit
+    living, sought = (group if audience is None else group + audience * len(groups) for group in (people.group, sought))
+    tastes = search.Tastes(people.loads, market.slot_features, living, sought, people.key, budget, market.decay)
+    return Scene(state, land, tastes, reserves)
+
+
+def _audiences(offers: list[Offer], count: int) -> tuple[np.ndarray | None, np.ndarray]:
+    """Each household's audience, or None if there is only one, and whether each takes each offer [audience, offer]."""
+    audience, takes = np.zeros(count if offers else 0, np.int32), np.zeros((1, 0), dtype=bool)
+    for offer in offers:
+        audience = 2 * audience + offer.households
+        present = np.flatnonzero(np.bincount(audience, minlength=2))
+        takes = np.column_stack([takes[present // 2], present % 2 == 1])
+        audience = np.searchsorted(present, np.arange(present[-1] + 1)).astype(np.int32)[audience]
+    return audience if len(takes) > 1 else None, takes
+
+
+def _price_burden(state: State) -> np.ndarray:
+    """The utility lost to price rises that the behaviour has no term for [group, area]. A queue weighs on all alike."""
+    market, groups = state.market, state.market.groups
+    weight = np.where(groups.level["deprived"], market.rules.deprived_price_weight, 1.0) * (not market.priced)
+    return np.where(market.is_traded[groups.tenure], weight, 1.0)[:, None] * state.premium[groups.tenure]
+
+
+def _size(state: State) -> np.ndarray:
+    """The log of the number of dwellings on offer [stock, area]: twice the homes draw twice the movers.
+
+    An uncalibrated run takes only the change since year 0. A behaviour with its own size term keeps that for the total.
+    """
+    now, first = (np.maximum(stock, NO_STOCK) for stock in (state.stock, state.first_stock))
+    if state.market.sized:
+        now, first = now / now.sum(axis=0), first / first.sum(axis=0)
+    usual = first.mean(axis=1, keepdims=True)
+    if state.market.rules.calibrate:
+        return np.log(now / usual)
+    return np.where(now == first, 0.0, np.log(now / np.where(state.first_stock > 0, first, usual)))
+
+
+def _draw_of_reserve(state: State, members: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Dwellings kept for a group draw it as those that it held in year 0 do: the log of their ratio, if above 1."""
+    people = state.people
+    rows = np.flatnonzero(members & (people.first_area >= 0))
+    held = tally(people.group[rows], people.first_area[rows], len(state.market.groups), len(state.market))
+    return np.log(np.maximum(1, (kept + 0.5) / (state.market.groups.by_stock(held) + 0.5)))
+
+
+@njit(cache=True, nogil=True)
+def _by_area(area: np.ndarray, areas: int) -> np.ndarray:
+    """Household numbers in order of area, by a counting sort."""
+    place = np.zeros(areas + 1, np.uint32)
+    for home in area:
+        place[uint64(home + 1)] += 1
+    for home in range(areas):
+        place[home + 1] += place[home]
+    order = np.empty(len(area), np.int32)
+    for household in range(len(area)):
+        order[place[uint64(area[household])]] = household
+        place[uint64(area[household])] += 1
+    return order

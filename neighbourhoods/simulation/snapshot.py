@@ -1,0 +1,50 @@
+"""What any engine reports of one year."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from neighbourhoods.simulation.state import State
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A market at the end of a year, in simulated households.
+
+    Attributes:
+        areas: The columns of areas.parquet.
+        counts: Households [group, area].
+        moves: The origins and destinations of the moves made by choice, and how many each stands for.
+        residents: Where those who lived in targeted areas in year 0 now are [deprived or not, area].
+        totals: Indicators that only the engine can know.
+    """
+
+    areas: dict[str, np.ndarray]
+    counts: np.ndarray
+    moves: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    residents: np.ndarray | None = None
+    totals: dict[str, float] = field(default_factory=dict)
+
+
+def area_columns(state: State, moves_in: np.ndarray, moves_out: np.ndarray, prices: bool) -> dict[str, np.ndarray]:
+    market = state.market
+    columns = {
+        "households": state.counts.sum(axis=0),
+        "dwellings": state.stock.sum(axis=0),
+        "deprived_share": state.deprived_share(state.counts),
+        "deprivation": state.columns["deprivation"],
+        "moves_in": moves_in,
+        "moves_out": moves_out,
+    }
+    for grouping in market.groupings:
+        if grouping != "deprived":
+            shares = market.groups.shares(state.counts, grouping)
+            columns |= {name: np.where(columns["households"] > 0, share, np.nan) for name, share in shares.items()}
+    if prices:
+        name, change = "price_change", state.premium
+        if market.priced:
+            name, change = "price_change_money", state.columns["price"] * np.expm1(state.premium)
+        traded = market.is_traded[:, None] * state.stock
+        with np.errstate(invalid="ignore"):
+            columns[name] = (change * traded).sum(axis=0) / traded.sum(axis=0)
+    return columns
