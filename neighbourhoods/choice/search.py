@@ -87,8 +87,13 @@ def blocks(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def ranges(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Bounds on `values[..., area]` in each block, as an array [..., least or greatest, block]."""
+    """Bounds on `values[..., area]` in each block, as an array [..., least or greatest, block].
+
+    With no features it has one that is always zero, so that the search can count on a first.
+    """
     count = len(edges) - 1
+    if not values.shape[-2]:
+        values = np.zeros((*values.shape[:-2], 1, values.shape[-1]))
     result = np.zeros((*values.shape[:-1], 2, -(-count // _LANES) * _LANES), dtype=np.float32)
     for side, (extreme, outwards) in enumerate(((np.minimum, -_WIDENING), (np.maximum, _WIDENING))):
         bound = extreme.reduceat(values, edges[:-1], axis=-1)
@@ -151,15 +156,45 @@ def best_areas(
     The `homeless` cannot stay, but may take a dwelling in the area that they come from. Their choice is -1 if they
     have yet to search, and again if they find nothing.
     """
-    folded, hopes = np.empty(1 + land.area.shape[1] + land.pair.shape[1]), np.empty(land.ceiling.shape[1], np.float32)
-    limits = _UNLIMITED if room is None else room
-    _search(land, tastes, stream, households, homes, choices, limits, homeless, folded, hopes)
+    folded = np.zeros(2 + land.area.shape[1] + land.pair.shape[1])
+    hopes, partial = np.empty((2, land.ceiling.shape[1]), np.float32)
+    if room is None:
+        restless = np.empty(len(households) + 1, households.dtype)
+        households = restless[: _restless(land, tastes, stream, households, homes, restless, folded, hopes, partial)]
+    limits, rough = _UNLIMITED if room is None else room, np.empty(np.diff(land.edges).max(), np.float32)
+    _search(land, tastes, stream, households, homes, choices, limits, homeless, folded, hopes, partial, rough)
 
 
 _UNLIMITED = Room(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0), np.bool_))
 
 
-# Counting references to the tuples' arrays would cost as much as the search, so this kernel has no runtime.
+# Counting references to the tuples' arrays would cost as much as the search, so these kernels have no runtime.
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+def _restless(
+    land: Landscape,
+    tastes: Tastes,
+    stream: int,
+    households: np.ndarray,
+    homes: np.ndarray,
+    restless: np.ndarray,
+    folded: np.ndarray,
+    hopes: np.ndarray,
+    partial: np.ndarray,
+) -> int:
+    """List and count those whom some block might tempt. With no branch to mispredict, households overlap in time."""
+    count = uint64(0)
+    for number in range(len(households)):
+        household = uint64(households[number])
+        origin, key = uint64(homes[household]), mix(stream, tastes.key[household])
+        fold(land, tastes, household, origin, folded)
+        luck = _staying_uniform(key)  # An exponential is less than the odds of its uniform.
+        least = folded[0] + _rough_noise(float32(luck) / float32(1 - luck)) - _ROUGHNESS
+        restless[count] = household
+        top = _bound_blocks(land, uint64(tastes.sought[household]), origin, folded, key, least, hopes, partial)
+        count += uint64(top >= 0)
+    return count
+
+
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def _search(
     land: Landscape,
@@ -172,6 +207,8 @@ def _search(
     homeless: bool,
     folded: np.ndarray,
     hopes: np.ndarray,
+    partial: np.ndarray,
+    rough: np.ndarray,
 ) -> None:
     settle = len(room.places) > 0
     for number in range(len(households)):
@@ -180,32 +217,30 @@ def _search(
         if not settle or choice < 0 or not _has_room(land, room, group, choice):
             key = mix(stream, tastes.key[household])
             fold(land, tastes, household, origin, folded)
-            _bound_blocks(land, group, origin, folded, key, hopes)
-            # An exponential is less than the odds of its uniform, so most stayers need no logarithm.
-            luck = _staying_uniform(key)
-            choice, best = int64(origin), folded[0] + _rough_noise(float32(luck) / float32(1 - luck)) - _ROUGHNESS
+            choice, best = int64(origin), folded[0] - np.log(_exponential(_staying_uniform(key)))
             if homeless:
                 choice, best = -1, CLOSED / 2
-            block = _most_hopeful(hopes, best)
-            if block >= 0 and not homeless:
-                best = folded[0] - np.log(_exponential(luck))
-                block = _most_hopeful(hopes, best)
-            while block >= 0:
-                first, size = land.edges[block], land.edges[block + 1] - land.edges[block]
-                start, holder = _block_uniform(key, block), _holder(key, block, first, size)
-                soonest = start / size
-                for area in range(first, first + size):
-                    utility, gap = _utility(land, group, origin, folded, area), _area_uniform(key, area)
-                    gap *= area != holder
-                    if utility + _rough_noise(float32(soonest + gap)) + _SLACK <= best:
-                        continue
-                    if (area == int64(origin) and not homeless) or not _has_room(land, room, group, area):
-                        continue
-                    score = utility - np.log(_exponential(start) / size + _exponential(gap))
-                    if score > best and allowed(land, tastes, household, origin, area):
-                        choice, best = area, score
+            top = _bound_blocks(land, group, origin, folded, key, best, hopes, partial)
+            while top >= 0:
+                block = uint64(top & 4095)
+                first, size = land.edges[block], land.edges[block + uint64(1)] - land.edges[block]
+                start, holder = _block_uniform(key, block), _holder(key, int64(block), first, size)
+                soonest, lead = start / size, int32(-1)
+                for place in range(size):
+                    area = first + place
+                    time = float32(soonest + _area_uniform(key, area) * (area != holder))
+                    rough[place] = _utility(land, group, origin, folded, area) + _rough_noise(time) + _SLACK
+                    lead = max(lead, _rank(rough[place] - _floor(best), place))
+                while lead >= 0:
+                    area, rough[lead & 4095] = first + (lead & 4095), _NOTHING
+                    if (homeless or area != int64(origin)) and _has_room(land, room, group, area):
+                        gap = 0.0 if area == holder else _exponential(_area_uniform(key, area))
+                        score = _utility(land, group, origin, folded, area) - np.log(_exponential(start) / size + gap)
+                        if score > best and allowed(land, tastes, household, origin, area):
+                            choice, best = area, score
+                    lead = _most_hopeful(rough[:size], best)
                 hopes[block] = _NOTHING
-                block = _most_hopeful(hopes, best)
+                top = _most_hopeful(hopes, best)
             choices[household] = choice
         if settle and (choice >= 0 if homeless else choice != int64(origin)):
             _occupy(land, room, group, choice, 1)
@@ -218,7 +253,7 @@ def fold(land: Landscape, tastes: Tastes, household: int, origin: int, folded: n
     """Set `folded` to a household's utility of staying, and then its coefficient on each feature."""
     group, slot = uint64(tastes.group[household]), 0
     view, total = uint64(land.sees[group]), land.staying[group, origin]
-    for feature in range(len(folded)):
+    for feature in range(1 + land.area.shape[1] + land.pair.shape[1]):
         while slot < len(tastes.feature) and tastes.feature[slot] == feature:  # Slots are in order of feature.
             total += tastes.loads[household, slot] * land.origin[view, origin, slot]
             slot += 1
@@ -261,44 +296,68 @@ def _utility(land: Landscape, group: int, origin: int, folded: np.ndarray, area:
 
 
 @njit(cache=True, inline="always")
-def _bound_blocks(land: Landscape, group: int, origin: int, folded: np.ndarray, key: int, hopes: np.ndarray) -> None:
-    """Set `hopes[b]` to a score that no area in block b reaches. An exponential exceeds its uniform."""
-    by_area, view = land.area.shape[1], uint64(land.sees[group])
+def _bound_blocks(
+    land: Landscape, group: int, origin: int, folded: np.ndarray, key: int, best: float, hopes: np.ndarray, partial: np.ndarray
+) -> int:
+    """Set `hopes[b]` to a score that no area in block b reaches, and return the greatest `_rank` of their leads.
+
+    An exponential exceeds its uniform. The first area feature and the first pair feature share the last pass.
+    """
+    by_area, view, ceiling = land.area.shape[1], uint64(land.sees[group]), land.ceiling[group]
+    for feature in range(1, by_area + land.pair.shape[1]):
+        if feature != by_area:
+            taste = float32(folded[1 + feature] - (land.typical[feature] if feature < by_area else 0))
+            both = land.area_range[view, feature] if feature < by_area else land.pair_range[origin, feature - by_area]
+            extremes = both[uint64(taste > 0)]
+            for block in range(len(hopes)):
+                partial[block] = ceiling[block] + taste * extremes[block]
+            ceiling = partial
+    taste, decay = float32(folded[1] - land.typical[0] if by_area else 0), float32(folded[1 + by_area])
+    values, distances = land.area_range[view, 0, uint64(taste > 0)], land.pair_range[origin, 0, uint64(decay > 0)]
+    floor, top = _floor(best), int32(-1)
     for block in range(len(hopes)):
-        uniform = float32(int32(_block_bits(key, block) >> uint32(1))) * float32(2.0**-31)
-        hopes[block] = land.ceiling[group, block] + _rough_noise(uniform)
-    for feature in range(by_area):
-        taste = float32(folded[1 + feature] - land.typical[feature])
-        side = uint64(taste > 0)
-        for block in range(len(hopes)):
-            hopes[block] += taste * land.area_range[view, feature, side, block]
-    for feature in range(land.pair.shape[1]):
-        taste = float32(folded[1 + by_area + feature])
-        side = uint64(taste > 0)
-        for block in range(len(hopes)):
-            hopes[block] += taste * land.pair_range[origin, feature, side, block]
+        noise = _rough_noise(float32(int32(_block_bits(key, block) >> uint32(1)))) + float32(31 * _LN2)
+        hope = ceiling[block] + noise + taste * values[block] + decay * distances[block]
+        hopes[block], top = hope, max(top, _rank(hope - floor, block))
+    return top
 
 
 @njit(cache=True, inline="always")
 def _most_hopeful(hopes: np.ndarray, best: float) -> int:
-    """A block whose bound is above `best` by about the most, or -1 if there is none.
-
-    Positive floats order as their bits do, so with the block's number in the low bits this is one
-    vectorised maximum of integers.
-    """
-    floor, top = float32(best - _WIDENING * abs(best)), int32(-1)
+    floor, top = _floor(best), int32(-1)
     for block in range(len(hopes)):
-        top = max(top, int32(_bits_of(hopes[block] - floor) & int32(-4096) | int32(block)))
-    return top & 4095 if top >= 0 else -1
+        top = max(top, _rank(hopes[block] - floor, block))
+    return top
 
 
 @njit(cache=True, inline="always")
-def _block_bits(key: int, block: int) -> int:
-    """A 32-bit hash of the key and the block, which vectorises twice as widely as `mix`."""
-    bits = uint32(uint32(key) + uint32(block) * uint32(0x9E3779B9))
-    bits = uint32(uint32(bits ^ (bits >> uint32(16))) * uint32(0x21F0AAAD))
-    bits = uint32(uint32(bits ^ (bits >> uint32(15)) ^ uint32(key >> uint64(32))) * uint32(0x735A2D97))
-    return uint32(bits ^ (bits >> uint32(15)))
+def _floor(best: float) -> float:
+    return float32(best - _WIDENING * abs(best))
+
+
+@njit(cache=True, inline="always")
+def _rank(lead: float, block: int) -> int:
+    """Positive floats order as their bits do, so the greatest rank has about the best lead, and its block's number."""
+    return int32(_bits_of(lead) & int32(-4096) | int32(block))
+
+
+@intrinsic
+def _block_bits(_: Any, key: types.Integer, block: types.Integer) -> tuple[Any, Callable[..., Any]]:
+    """A 32-bit hash of the key and the block. Numba would widen it to 64 bits, which vectorises a third as well."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        word = context.get_value_type(uint32)
+        key, block = arguments
+        low, high = builder.trunc(key, word), builder.trunc(builder.lshr(key, key.type(32)), word)
+
+        def folded(bits: Any, shift: int) -> Any:
+            return builder.xor(bits, builder.lshr(bits, word(shift)))
+
+        bits = builder.add(low, builder.mul(builder.trunc(block, word), word(0x9E3779B9)))
+        bits = builder.mul(folded(bits, 16), word(0x21F0AAAD))
+        return folded(builder.mul(builder.xor(folded(bits, 15), high), word(0x735A2D97)), 15)
+
+    return uint32(uint64, int64), emit
 
 
 @njit(cache=True, inline="always")
