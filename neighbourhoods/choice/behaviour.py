@@ -88,9 +88,9 @@ class Draw:
 
     def coefficient(self, term: int, effects: np.ndarray) -> np.ndarray:
         """A term's coefficient for households with these effects, once `classed`: one each, or one for all."""
-        column = np.flatnonzero(self.random == term)
-        value = self.means[term] + (effects[:, column[0]] if len(column) else 0.0)
-        if self.shifts[:, term].any():
+        random = self.random.tolist()
+        value = self.means[term] + (effects[:, random.index(term)] if term in random else 0.0)
+        if len(self.shifts) > 1:
             value = value + self.shifts[effects[:, -1].astype(int), term]
         return self.signs[term] * np.exp(value) if self.signs[term] else value
 

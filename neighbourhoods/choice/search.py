@@ -21,6 +21,7 @@ from numba.extending import intrinsic
 from neighbourhoods.choice.keyed import mix, unit
 
 _LANES = 16  # The blocks are padded to a multiple of this, so that their scan has no scalar remainder.
+_AT_ONCE = 1 << 15  # Households, few enough to be still in the processor's cache for the second pass.
 _WIDENING = 1e-5  # Relative, and far above the rounding of single precision.
 _SLACK = 1e-3
 _ROUGHNESS = 0.061  # The most by which `_rough_noise` overstates.
@@ -74,7 +75,7 @@ class Room(NamedTuple):
 def blocks(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An order of the areas that makes compact blocks, and the blocks' edges, by splitting the longer side."""
     areas = len(positions)
-    count = min(areas, _LANES * int(np.ceil(2.5 * np.sqrt(areas) / _LANES)))
+    count = min(areas, _LANES * int(np.ceil(3.4 * np.sqrt(areas) / _LANES)))
     order, edges = np.arange(areas), np.arange(count + 1) * areas // count
     spans = [(0, count)]
     for low, high in spans:
@@ -158,11 +159,14 @@ def best_areas(
     """
     folded = np.zeros(2 + land.area.shape[1] + land.pair.shape[1])
     hopes, partial = np.empty((2, land.ceiling.shape[1]), np.float32)
-    if room is None:
-        restless = np.empty(len(households) + 1, households.dtype)
-        households = restless[: _restless(land, tastes, stream, households, homes, restless, folded, hopes, partial)]
-    limits, rough = _UNLIMITED if room is None else room, np.empty(np.diff(land.edges).max(), np.float32)
-    _search(land, tastes, stream, households, homes, choices, limits, homeless, folded, hopes, partial, rough)
+    rough, restless = np.empty(np.diff(land.edges).max(), np.float32), np.empty(_AT_ONCE + 1, households.dtype)
+    if room is not None:
+        _search(land, tastes, stream, households, homes, choices, room, homeless, folded, hopes, partial, rough)
+        return
+    for first in range(0, len(households), _AT_ONCE):
+        some = households[first : first + _AT_ONCE]
+        some = restless[: _restless(land, tastes, stream, some, homes, restless, folded, hopes, partial)]
+        _search(land, tastes, stream, some, homes, choices, _UNLIMITED, False, folded, hopes, partial, rough)
 
 
 _UNLIMITED = Room(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0), np.bool_))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, uint64
 
 from neighbourhoods import threads
 from neighbourhoods.choice import search
@@ -63,8 +62,8 @@ class Scene:
         """
         state, land, tastes = self.state, self.land, self.tastes
         homes, stream = state.people.area, state.streams.key("choice", year)
-        choices, everyone = homes.copy(), _by_area(homes, len(state.market))  # Neighbours read the same pair features.
-        everyone = everyone if housed is None else everyone[housed[everyone]]
+        choices, everyone = homes.copy(), np.arange(len(homes), dtype=np.int32)
+        everyone = everyone if housed is None else everyone[housed]
         threads.over_range(
             lambda start, stop: search.best_areas(land, tastes, stream, everyone[start:stop], homes, choices),
             len(everyone),
@@ -166,18 +165,3 @@ def _draw_of_reserve(state: State, members: np.ndarray, kept: np.ndarray) -> np.
     rows = np.flatnonzero(members & (people.first_area >= 0))
     held = tally(people.group[rows], people.first_area[rows], len(state.market.groups), len(state.market))
     return np.log(np.maximum(1, (kept + 0.5) / (state.market.groups.by_stock(held) + 0.5)))
-
-
-@njit(cache=True, nogil=True)
-def _by_area(area: np.ndarray, areas: int) -> np.ndarray:
-    """Household numbers in order of area, by a counting sort."""
-    place = np.zeros(areas + 1, np.uint32)
-    for home in area:
-        place[uint64(home + 1)] += 1
-    for home in range(areas):
-        place[home + 1] += place[home]
-    order = np.empty(len(area), np.int32)
-    for household in range(len(area)):
-        order[place[uint64(area[household])]] = household
-        place[uint64(area[household])] += 1
-    return order
