@@ -17,6 +17,7 @@ from neighbourhoods.scenarios.scenario import Scenario
 from neighbourhoods.simulation.market import check_market
 from neighbourhoods.simulation.panels import simulate_panel
 from neighbourhoods.simulation.policies import Regenerate
+from neighbourhoods.simulation.rules import Rules
 
 OUTPUTS = ("panel.parquet", "fit", "recovery.csv", "run", "report.html", "sorting.gif")
 HOUSEHOLDS, WAVES, REPLICATES = 1200, 11, 10
@@ -28,7 +29,7 @@ def demo(geography: Geography, out: Path, force: bool, say: Callable[[str], None
     districts = "district" in geography.areas
     truth = _truth(districts)
     behaviour = Behaviour(truth.to_frame().T, name="part of steele2016")
-    check_market(geography, behaviour)
+    check_market(geography, behaviour, Rules())
     if geography.areas["households"].sum() > _MOST_HOUSEHOLDS and len(geography.markets) > 1:
         raise InputError(f"{geography.source} is too large for a quick demonstration. Pick a market with --market.")
     claim(out, OUTPUTS, force)

@@ -7,6 +7,7 @@ depend on the number of threads.
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numba
@@ -26,6 +27,16 @@ def stop_if_abandoned() -> None:
     """End a worker's long task early once its caller has failed or been interrupted."""
     if getattr(_share, "abandoned", None) and _share.abandoned.is_set():
         raise CancelledError
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Keep to one thread, where something else shares out the cores."""
+    before, _share.threads = available(), 1
+    try:
+        yield
+    finally:
+        _share.threads = before
 
 
 def each(function: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None) -> Iterator[Result]:

@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.choice.bruch_mare2012 import bruch_mare2012
 from neighbourhoods.choice.steele2016 import steele2016
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.files.output import read_record
 from neighbourhoods.files.settings import Settings, flattened, located, read_toml
 
-BUILT_IN = {"steele2016": steele2016}
+BUILT_IN = {"steele2016": steele2016, "bruch_mare2012": bruch_mare2012}
 STORED_AS = "behaviour.npz"
 
 

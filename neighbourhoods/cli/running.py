@@ -65,16 +65,20 @@ def run(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The scenario file.")],
     out: Folder,
     workers: Annotated[int | None, typer.Option(help="Replicates to run at once. By default, one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    cache: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to keep calibrated starts.")] = None,
     force: Force = False,
 ) -> None:
-    """Run a baseline and its policy."""
-    from neighbourhoods.files.output import claim
-    from neighbourhoods.scenarios.results import FILES
-
+    """Run a baseline and its policy. Run it again to resume after a stop."""
     plan = nh.read_scenario(scenario)
-    claim(out, FILES, force)
-    results = plan.run(workers=workers)
-    results.save(out, force=True)
+    if plan._sweep:
+        runs = plan.sweep(out=out, force=force, workers=workers, scheduler=scheduler, cache=cache)["run"].max()
+        for number in range(1, runs * plan.settings.report + 1):
+            folder = out / f"run-{number:0{len(str(runs))}d}"
+            nh.write_report(nh.read_results(folder), folder / "report.html")
+        typer.echo(f"Wrote {runs} runs, and their effects in {out / 'sweep.csv'}.")
+        return
+    results = plan.run(out, force=force, workers=workers, scheduler=scheduler, cache=cache)
     if plan.settings.report:
         nh.write_report(results, out / "report.html")
     typer.echo(f"{results!r}\nWrote {out}.")

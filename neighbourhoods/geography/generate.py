@@ -40,6 +40,8 @@ _TYPES = {
     "all_students": (0.006, 0.0),
     "other": (0.048, 0.1),
 }
+# Bruch and Mare's four groups: a weight, and the change in its log for each SD of deprivation. These are made up.
+_ETHNIC_GROUPS = {"white": (1.0, -0.35), "black": (0.2, 0.3), "hispanic": (0.6, 0.35), "asian": (0.25, 0.0)}
 
 
 def generate_region(areas: int = _DEFAULT_AREAS, seed: int = 0) -> Geography:
@@ -71,6 +73,7 @@ def _region(count: int, seed: int) -> gpd.GeoDataFrame:
     local = np.exp(0.25 * urban)
     typical = pd.Series(local).groupby(market).transform("mean")
     table["move_rate"] = (np.array([rate for *_, rate in _TOWNS])[market] * local / typical).round(4)
+    table = table.join(_ethnic_groups(centres, table, rng))
     table["synthetic"] = True
 
     offset = np.array([100_000.0, 100_000.0])
@@ -166,3 +169,11 @@ def _census(centres: np.ndarray, urban: np.ndarray, rng: np.random.Generator) ->
         counts = rng.multinomial(households, shares / shares.sum(axis=1, keepdims=True))
         table[[f"{prefix}_{name}" for name in weights]] = counts
     return table
+
+
+def _ethnic_groups(centres: np.ndarray, table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    weights, slopes = np.array(list(_ETHNIC_GROUPS.values())).T
+    clustered = np.linalg.cholesky(np.exp(-cdist(centres, centres) / 3000)) @ rng.standard_normal((len(table), 4))
+    shares = weights * np.exp(0.7 * clustered + np.outer(stats.zscore(table["imd"]), slopes))
+    counts = rng.multinomial(table["households"], shares / shares.sum(axis=1, keepdims=True))
+    return pd.DataFrame(counts, columns=[f"ethnic_{name}" for name in _ETHNIC_GROUPS])

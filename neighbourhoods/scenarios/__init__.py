@@ -6,11 +6,11 @@ if TYPE_CHECKING:
     from neighbourhoods.scenarios.results import Results as Results
     from neighbourhoods.scenarios.results import read_results as read_results
     from neighbourhoods.scenarios.scenario import Scenario as Scenario
-    from neighbourhoods.scenarios.scenario import read_scenario as read_scenario
+    from neighbourhoods.scenarios.reading import read_scenario as read_scenario
 
 _PUBLIC = {
     "Scenario": "scenario",
-    "read_scenario": "scenario",
+    "read_scenario": "reading",
     "Results": "results",
     "read_results": "results",
 }

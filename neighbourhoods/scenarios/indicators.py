@@ -1,6 +1,6 @@
-"""Market-wide indicators, computed from area arrays whose last axis is the area."""
+"""What each recorded quantity means, and how replicates are summed up."""
 
-from collections.abc import Mapping
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -28,50 +28,93 @@ AREA_MEASURES = {
     "moves_out": Measure("Moves out", "households"),
     "dwellings": Measure("Dwellings", "dwellings"),
 }
-INDICATORS = {
-    "targeted_deprivation": Measure("Deprivation of the targeted areas", "SD", 1, 2),
-    "targeted_households": Measure("Households in the targeted areas", "households"),
-    "targeted_deprived_share": Measure("Deprived share in the targeted areas", "%", 100, 2),
-    "dissimilarity": Measure("Dissimilarity of deprived households", "index, 0 to 1", 1, 4),
-    "isolation": Measure("Isolation of deprived households", "index, 0 to 1", 1, 4),
-    "move_rate": Measure("Households that move in a year", "%", 100, 2),
-    "deprived_fifth_households": Measure("Households in the most deprived fifth of areas", "households"),
+_PRICES = {
+    "price_change": Measure("Change in prices", "utility", 1, 3),
+    "price_change_money": Measure("Change in prices", "units of price"),
 }
+ZONES = {"targeted": "the targeted areas", "neighbour": "the targeted areas' neighbours", "rest": "the other areas"}
+_BY_ZONE = {
+    "deprivation": Measure("Deprivation of {}", "SD", 1, 2),
+    "households": Measure("Households in {}", "households"),
+    "deprived_share": Measure("Deprived share in {}", "%", 100, 2),
+    **{name: one._replace(title="Change in prices in {}") for name, one in _PRICES.items()},
+}
+_INDEX = "index, 0 to 1"
+INDICATORS = {
+    **{
+        f"{zone}_{name}": one._replace(title=one.title.format(words))
+        for zone, words in ZONES.items()
+        for name, one in _BY_ZONE.items()
+    },
+    "resident_deprivation": Measure("Deprivation where the targeted areas' first residents live", "SD", 1, 2),
+    "resident_stayed": Measure("First residents who live in the targeted areas", "%", 100, 1),
+    "resident_deprived_stayed": Measure("Deprived first residents who live in the targeted areas", "%", 100, 1),
+    "deprivation_of_deprived": Measure("Deprivation where deprived households live", "SD", 1, 3),
+    "deprivation_of_others": Measure("Deprivation where other households live", "SD", 1, 3),
+    "dissimilarity": Measure("Dissimilarity of deprived households", _INDEX, 1, 4),
+    "isolation": Measure("Isolation of deprived households", _INDEX, 1, 4),
+    "exposure": Measure("Exposure of deprived households to others", _INDEX, 1, 4),
+    "theil": Measure("Theil's index of segregation", _INDEX, 1, 4),
+    "gini": Measure("Gini index of segregation", _INDEX, 1, 4),
+    "spatial_dissimilarity": Measure("Dissimilarity less the contrast between neighbours", "index", 1, 4),
+    "morans_i": Measure("Moran's I of the deprived share", "index", 1, 4),
+    "move_rate": Measure("Households that move in a year", "%", 100, 2),
+    "move_distance": Measure("Mean distance moved", "km", 1, 2),
+    "length_of_stay": Measure("Movers' mean length of stay", "years", 1, 2),
+    "frustrated_rate": Measure("Would-be movers who miss their first choice", "%", 100, 1),
+    "moves_up": Measure("Moves to a less deprived decile", "%", 100, 1),
+    "moves_down": Measure("Moves to a more deprived decile", "%", 100, 1),
+    "moves_to_deprived_fifth": Measure("Moves that end in the most deprived fifth of areas", "%", 100, 1),
+    "deprived_fifth_households": Measure("Households in the most deprived fifth of areas", "households"),
+    "market_households": Measure("Households in the market", "households"),
+    "displaced": Measure("Households displaced so far", "households"),
+    "unhoused": Measure("Displaced households with no home yet", "households"),
+    "entered": Measure("Households that enter the market in a year", "households"),
+    "left": Measure("Households that leave the market in a year", "households"),
+}
+_FAMILIES = {
+    r"share_([^_]+)_(.+)": Measure("Share of households whose {} is {}", "%", 100, 1),
+    r"welfare_money_(.+)": Measure("Change in welfare, {}", "units of price"),
+    r"welfare_(.+)": Measure("Change in welfare, {}", "utility", 1, 3),
+    r"moves_for_(.+)": Measure("Moves whose reason is {}", "%", 100, 1),
+    r"([^_]+)_dissimilarity": Measure("Dissimilarity among {} groups", _INDEX, 1, 4),
+    r"([^_]+)_theil": Measure("Theil's index among {} groups", _INDEX, 1, 4),
+    r"([^_]+)_gini": Measure("Gini index among {} groups", _INDEX, 1, 4),
+    r"([^_]+)_isolation_(.+)": Measure("Isolation of the {} group {}", _INDEX, 1, 4),
+}
+# What a report leads with, in order. No run has all of them.
+HEADLINES = (
+    "targeted_deprivation",
+    "targeted_households",
+    "targeted_deprived_share",
+    "targeted_price_change",
+    "targeted_price_change_money",
+    "neighbour_deprived_share",
+    "rest_deprived_share",
+    "resident_deprivation",
+    "resident_stayed",
+    "displaced",
+    "unhoused",
+    "deprivation_of_deprived",
+    "dissimilarity",
+    "ethnic_dissimilarity",
+    "move_rate",
+    "frustrated_rate",
+    "welfare_deprived",
+    "welfare_others",
+    "welfare_money_deprived",
+    "welfare_money_others",
+)
 
 
-def market_indicators(values: Mapping[str, np.ndarray], targeted: np.ndarray) -> dict[str, np.ndarray]:
-    """Each indicator as an array [arm, replicate, year]. NaN marks one that is not defined."""
-    households = values["households"].astype(float)
-    deprived = np.nan_to_num(values["deprived_share"]) * households
-    fifth = most_deprived_fifth(values["deprivation"][0, 0, 0])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        result = {
-            "dissimilarity": dissimilarity(deprived, households - deprived),
-            "isolation": isolation(deprived, households),
-            "move_rate": values["moves_out"].sum(axis=-1) / households.sum(axis=-1),
-            "deprived_fifth_households": households[..., fifth].sum(axis=-1),
-        }
-        result["move_rate"][..., 0] = np.nan
-        if targeted.any():
-            inside = households[..., targeted].sum(axis=-1)
-            result["targeted_deprivation"] = values["deprivation"][..., targeted].mean(axis=-1)
-            result["targeted_households"] = inside
-            result["targeted_deprived_share"] = deprived[..., targeted].sum(axis=-1) / inside
-    return result
-
-
-def dissimilarity(group: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """The share of a group that would have to move for it to be spread as the others are."""
-    return np.abs(_shares(group) - _shares(others)).sum(axis=-1) / 2
-
-
-def isolation(group: np.ndarray, everyone: np.ndarray) -> np.ndarray:
-    """The group's share of the area of its average member."""
-    return (_shares(group) * group / np.maximum(everyone, 1)).sum(axis=-1)
-
-
-def most_deprived_fifth(deprivation: np.ndarray) -> np.ndarray:
-    return np.argsort(-deprivation, kind="stable")[: max(1, round(len(deprivation) / 5))]
+def measure(name: str) -> Measure:
+    """How to show any area column or indicator."""
+    if known := (AREA_MEASURES | _PRICES | INDICATORS).get(name):
+        return known
+    for pattern, one in _FAMILIES.items():
+        if match := re.fullmatch(pattern, name):
+            return one._replace(title=one.title.format(*(part.replace("_", " ") for part in match.groups())))
+    return Measure(name.replace("_", " ").capitalize(), "", 1, 3)
 
 
 def interval(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -85,7 +128,3 @@ def interval(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return mean, np.full_like(mean, np.nan), np.full_like(mean, np.nan)
     reach = stats.t.ppf(0.975, count - 1) * np.sqrt(1 + 1 / count) * samples.std(axis=0, ddof=1)
     return mean, mean - reach, mean + reach
-
-
-def _shares(counts: np.ndarray) -> np.ndarray:
-    return counts / counts.sum(axis=-1, keepdims=True)

@@ -91,10 +91,7 @@ def clear_again(before: State, after: State) -> None:
     The two are rehearsed on the same random numbers, so a small change of taste makes a small change of constants.
     """
     market, groups, areas = after.market, after.market.groups, len(after.market)
-    hidden = [name for tweak in after.tweaks for name in tweak.blind_to]
-    after.constants, after.access = before.constants, before.access
-    if hidden:
-        after.constants, after.access = groups.blind(before.constants, before.counts, hidden), blind_access(after, hidden)
+    blind_constants(before, after)
 
     def flows(state: State, year: int) -> Flows:
         people, sought = state.people, state.sought_groups(year)
@@ -109,10 +106,14 @@ def clear_again(before: State, after: State) -> None:
         after.constants = after.constants + gain * step.reshape(-1, areas)[groups.tenure]
 
 
-def blind_access(state: State, groupings: list[str]) -> np.ndarray:
-    """`access` as it is for the levels of some groupings taken together."""
-    sizes = np.broadcast_to(state.first_counts.sum(axis=1, keepdims=True), state.first_counts.shape)
-    return np.log(state.market.groups.blind(np.exp(access(state)), sizes, groupings))
+def blind_constants(before: State, after: State) -> None:
+    """Give `after` the constants of `before`, less the part that tells apart the groupings that it is blind to."""
+    hidden, groups, counts = [name for tweak in after.tweaks for name in tweak.blind_to], after.market.groups, after.first_counts
+    after.constants, after.access = before.constants, before.access
+    if hidden:
+        sizes = np.broadcast_to(counts.sum(axis=1, keepdims=True), counts.shape)
+        after.constants = groups.blind(before.constants, counts, hidden)
+        after.access = np.log(groups.blind(np.exp(before.access), sizes, hidden))
 
 
 def inertia_step(moves: float, households: float, target: float) -> float:

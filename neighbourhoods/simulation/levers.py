@@ -145,6 +145,8 @@ class Levers:
             if np.isnan(market.columns.get("price", np.array(np.nan))).any():
                 raise InputError(f"Affordability needs a 'price' or 'house_price' for the areas of {market.name}.")
             self._budgets.append((households, _finite(price_to_income)))
+        if price_to_income is not None or closed is not None:
+            self._used.add("closure")
         shut = False if closed is None else self._of_areas(closed)
         self._offers.append(Offer(households, closed=shut, radius=np.inf if radius is None else _finite(radius)))
 

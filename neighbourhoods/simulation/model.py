@@ -20,7 +20,8 @@ from neighbourhoods.simulation.agents import Household
 from neighbourhoods.simulation.calibration import calibrate, clear_again, queue_of, resume
 from neighbourhoods.simulation.levers import Levers
 from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.policy import Policy, Programme, aim
+from neighbourhoods.simulation.policy import Policy, Programme, aim, nobody
+from neighbourhoods.simulation.residents import Residents
 from neighbourhoods.simulation.rules import Rules
 from neighbourhoods.simulation.scene import Scene, Wishes, set_scene
 from neighbourhoods.simulation.snapshot import Snapshot, area_columns
@@ -54,6 +55,9 @@ class MarketModel(mesa.Model):
         market = Market(geography, read_behaviour(behaviour), Rules(**rules))
         programme = Programme(aim(policies, geography), market.columns["area"])
         state = State(market, Streams(seed, replicate))
+        for policy in policies:
+            if not programme.reaches_anyone(policy, state):
+                raise nobody(policy)
         self._begin(resume(state, calibrate(state)) if market.rules.calibrate else state, programme, agent)
 
     @classmethod
@@ -67,7 +71,7 @@ class MarketModel(mesa.Model):
         self._state, self._viewed, self._made = state, state.people.key, 0
         super().__init__(rng=int(state.streams.key("mesa")))
         self._views = None
-        self.year = 0
+        self.year, self._keeps_movers = 0, False
         self._programme, self._agent = programme, agent
         rules = state.market.rules
         self._founders = state.people.copy() if rules.entry_rate or rules.fill_rate else None
@@ -128,6 +132,7 @@ class MarketModel(mesa.Model):
         self._traffic = np.zeros((2, len(self._state.market)), dtype=np.int64)  # Arrivals and departures by area.
         self._totals: dict[str, float] = {}
         self._moves: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+        self._movers: Residents | None = None
         self._queue = np.zeros_like(self._state.queue)
 
     def _gather(self) -> tuple[np.ndarray | None, int, np.ndarray]:
@@ -195,6 +200,7 @@ class MarketModel(mesa.Model):
         moved = wishes.outcome != origins[wishes.rows]
         rows, destinations = wishes.rows[moved], wishes.outcome[moved]
         self._moves = origins[rows], destinations, np.ones(len(rows))
+        self._movers = people.take(rows) if self._keeps_movers else None
         self._count(0, destinations)
         self._count(1, origins[rows])
         self._queue = queue_of(state, sought, wishes)
@@ -266,7 +272,7 @@ class MarketModel(mesa.Model):
             counts = tally(people.group[rows], people.area[rows], *state.counts.shape)
             residents = state.market.groups.totals(counts, "deprived")
         totals = {"displaced": 0.0, "unhoused": len(self._unhoused)} | self._totals
-        return Snapshot(self._years[-1], state.counts, self._moves, residents, totals)
+        return Snapshot(self._years[-1], state.counts, self._moves, residents, totals, people, self._movers)
 
     def _make_views(self) -> dict[int, Household]:
         """An agent for each household, by key. A household keeps its agent for as long as it has a row."""

@@ -1,8 +1,9 @@
 """What every policy has: its years, its areas and its households."""
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -135,6 +136,24 @@ class Programme:
         picked = [areas for policy, areas in self.policies if policy._picks_areas]
         self.targeted = np.any([np.zeros(len(codes), dtype=bool), *picked], axis=0)
 
+    def idle(self) -> Self:
+        """The baseline: no policies, with the same areas marked out for comparison."""
+        baseline = copy.copy(self)
+        baseline.policies = []
+        return baseline
+
+    def only(self, policy: Policy) -> Self:
+        alone = copy.copy(self)
+        alone.policies = [next(entry for entry in self.policies if entry[0] is policy)]
+        return alone
+
+    def reaches_anyone(self, policy: Policy, state: State) -> bool:
+        """Try a policy's first year on a fresh state, so that faults show early, and say if `who` picks anyone."""
+        state = state.copy()
+        state.grow_older(1)
+        levers = self.only(policy).levers(state, policy.start)
+        return policy.who is None or bool(levers.households(policy.who).any())
+
     def levers(self, state: State, year: int) -> Levers:
         levers = Levers(state, year)
         for policy, areas in self.policies:
@@ -153,6 +172,10 @@ def aim(policies: Sequence[Policy], geography: Geography) -> list[Aimed]:
                 raise InputError(f"{policy!r} is not a policy. Make one, as in nh.Regenerate(change=-0.5).")
             aimed.append((policy, policy._targets(geography)))
     return aimed
+
+
+def nobody(policy: Policy) -> InputError:
+    return InputError(f"policy '{policy._name}': who = '{policy.who}' matches no household. Widen it.")
 
 
 def _read_shapes(path: Path) -> Any:

@@ -52,7 +52,7 @@ class Rules(Settings):
     entry_rate: float = Field(0, ge=0, le=0.5)
     fill_rate: float = Field(0, ge=0, le=1)
     price_response: float = Field(0, ge=0, le=10)
-    deprived_price_weight: float = Field(2.5, gt=0)
+    deprived_price_weight: float = Field(1, gt=0)
     groupings: tuple[str, ...] = ()
     sample: float = Field(1, gt=0, le=1)
     _life_rates: pd.DataFrame = PrivateAttr()

@@ -13,7 +13,7 @@ from neighbourhoods.simulation.state import State, tally
 
 _HOUSEHOLDS_TO_A_THREAD = 20_000
 _PLENTY = 1 << 40
-NO_STOCK = 1e-9  # Stands for no dwellings, so that a log is finite.
+NO_STOCK = 1e-15  # Stands for no dwellings, so that a log is finite.
 
 
 class Wishes(NamedTuple):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from neighbourhoods.simulation.residents import Residents
 from neighbourhoods.simulation.state import State
 
 
@@ -17,6 +18,7 @@ class Snapshot:
         moves: The origins and destinations of the moves made by choice, and how many each stands for.
         residents: Where those who lived in targeted areas in year 0 now are [deprived or not, area].
         totals: Indicators that only the engine can know.
+        people, movers: The agent engine's households, and those who moved by choice if they were asked for.
     """
 
     areas: dict[str, np.ndarray]
@@ -24,6 +26,8 @@ class Snapshot:
     moves: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     residents: np.ndarray | None = None
     totals: dict[str, float] = field(default_factory=dict)
+    people: Residents | None = None
+    movers: Residents | None = None
 
 
 def area_columns(state: State, moves_in: np.ndarray, moves_out: np.ndarray, prices: bool) -> dict[str, np.ndarray]:

@@ -1,0 +1,66 @@
+"""Reading scenario files."""
+
+from pathlib import Path
+from typing import Any
+
+from neighbourhoods.choice.sources import BUILT_IN
+from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files.settings import beside, flattened, located, read_toml, refuse_unknown
+from neighbourhoods.geography.generate import generate_region
+from neighbourhoods.geography.standard import read_geography
+from neighbourhoods.scenarios.scenario import Scenario
+from neighbourhoods.scenarios.settings import RunSettings
+from neighbourhoods.simulation.policies import KINDS
+from neighbourhoods.simulation.policy import Policy
+
+_WHOLE_RUN = ("geography", "markets", "behaviour", "reasons", *RunSettings.model_fields)
+_PATHS = ("life_table", "polygons")
+
+
+def read_scenario(path: str | Path) -> Scenario:
+    """Read a scenario file. Paths in it are relative to the file."""
+    values = read_toml(path)
+    with located(path):
+        refuse_unknown(values, [*_WHOLE_RUN, "policy", "sweep"])
+        place, markets, sweep = values.pop("geography", None), values.pop("markets", []), values.pop("sweep", None)
+        policies = [_policy(path, n, entry) for n, entry in enumerate(_listed(values.pop("policy", [])), 1)]
+        models = {key: values.pop(key) for key in ("behaviour", "reasons") if key in values}
+        for key, name in models.items():
+            if not (isinstance(name, str) and name in (BUILT_IN if key == "behaviour" else ["eluru2009"])):
+                models[key] = beside(path, name)
+        values = _with_paths(path, values)
+        RunSettings(**values)
+        geography = generate_region() if place is None else read_geography(beside(path, place))
+        scenario = Scenario(geography.market(*map(str, _listed(markets))), policies=policies, **models, **values)
+        if sweep is not None:
+            if not isinstance(sweep, dict):
+                raise InputError("Write the sweep as a table headed [sweep].")
+            scenario._sweep = {
+                key: [beside(path, one) for one in _listed(options)] if key.endswith(_PATHS) else options
+                for key, options in flattened(sweep)
+            }
+            scenario._variants(scenario._sweep)
+        return scenario
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _with_paths(path: str | Path, values: dict[str, Any]) -> dict[str, Any]:
+    return {key: beside(path, value) if key in _PATHS else value for key, value in values.items()}
+
+
+def _policy(path: str | Path, number: int, entry: Any) -> Policy:
+    with located(f"policy {number}"):
+        if not isinstance(entry, dict):
+            raise InputError("Write each policy as a table headed [[policy]].")
+        if "kind" not in entry:
+            refuse_unknown(entry, ["kind", *(key for kind in KINDS.values() for key in kind.model_fields)])
+            raise InputError(f"The key 'kind' is missing. {suggest('', KINDS)}")
+        kind = str(entry.pop("kind"))
+        if kind not in KINDS:
+            raise InputError(f"There is no policy of kind '{kind}'. {suggest(kind, KINDS)}")
+        for key in sorted(entry.keys() & set(_WHOLE_RUN)):
+            raise InputError(f"'{key}' is a setting of the whole run. Move it above the first [[policy]].")
+        return KINDS[kind](**_with_paths(path, entry))
