@@ -35,13 +35,22 @@ def expected_flows(
     flows = Flows(np.empty(masses.shape[1:]), np.empty(masses.shape[1:]), np.zeros(masses.shape))
     table = np.empty((0, 0)) if pairs is None else pairs
     grain = classes if pairs is not None else 1 + 2_000_000 // len(land.pair) ** 2
-    threads.over_range(lambda low, high: _flows(land, tastes, masses, by_logsum, low, high, flows, table), classes, grain)
+    threads.over_range(
+        lambda low, high: _flows(land, tastes, masses, by_logsum, low, high, flows, table), classes, grain
+    )
     return flows
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _flows(
-    land: Landscape, tastes: Tastes, masses: np.ndarray, by_logsum: bool, low: int, high: int, flows: Flows, pairs: np.ndarray
+    land: Landscape,
+    tastes: Tastes,
+    masses: np.ndarray,
+    by_logsum: bool,
+    low: int,
+    high: int,
+    flows: Flows,
+    pairs: np.ndarray,
 ) -> None:
     areas, by_area = len(land.pair), land.area.shape[1]
     folded, weights = np.empty(1 + by_area + land.pair.shape[1]), np.empty(areas)

@@ -66,10 +66,10 @@ class Tastes(NamedTuple):
 
 
 class Room(NamedTuple):
-    """How many more households each area can take. Limit 0 is the empty dwellings; others keep reserved ones."""
+    """The empty dwellings, in pool 0, and then for each reservation the dwellings that its members are still owed."""
 
-    places: np.ndarray  # [limit, tenure, area]
-    binds: np.ndarray  # [group, limit]
+    places: np.ndarray  # [pool, tenure, area]
+    uses: np.ndarray  # [group, pool]
 
 
 def blocks(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,7 +142,7 @@ def noise(edges: np.ndarray, stream: int, household_key: int, origin: int) -> np
 def best_areas(
     land: Landscape,
     tastes: Tastes,
-    stream: int,
+    stream: Any,
     households: np.ndarray,
     homes: np.ndarray,
     choices: np.ndarray,
@@ -276,16 +276,20 @@ def allowed(land: Landscape, tastes: Tastes, household: int, origin: int, area: 
 
 @njit(cache=True, inline="always")
 def _has_room(land: Landscape, room: Room, group: int, area: int) -> bool:
-    full = False
-    for limit in range(len(room.places)):
-        full |= room.binds[group, limit] and room.places[limit, land.tenure[group], area] <= 0
-    return not full
+    """Whether a dwelling is empty, and either is owed to the group or is owed to nobody."""
+    if not len(room.places):
+        return True
+    empty, owed, entitled = room.places[0, land.tenure[group], area], 0, False
+    for pool in range(1, len(room.places)):
+        short = max(0, room.places[pool, land.tenure[group], area])
+        owed, entitled = owed + short, entitled or (short > 0 and room.uses[group, pool])
+    return empty > (0 if entitled else owed)
 
 
 @njit(cache=True, inline="always")
 def _occupy(land: Landscape, room: Room, group: int, area: int, count: int) -> None:
-    for limit in range(len(room.places)):
-        room.places[limit, land.tenure[group], area] -= count * room.binds[group, limit]
+    for pool in range(len(room.places)):
+        room.places[pool, land.tenure[group], area] -= count * room.uses[group, pool]
 
 
 @njit(cache=True, inline="always")
@@ -301,7 +305,14 @@ def _utility(land: Landscape, group: int, origin: int, folded: np.ndarray, area:
 
 @njit(cache=True, inline="always")
 def _bound_blocks(
-    land: Landscape, group: int, origin: int, folded: np.ndarray, key: int, best: float, hopes: np.ndarray, partial: np.ndarray
+    land: Landscape,
+    group: int,
+    origin: int,
+    folded: np.ndarray,
+    key: int,
+    best: float,
+    hopes: np.ndarray,
+    partial: np.ndarray,
 ) -> int:
     """Set `hopes[b]` to a score that no area in block b reaches, and return the greatest `_rank` of their leads.
 

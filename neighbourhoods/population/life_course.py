@@ -68,7 +68,9 @@ class Transitions:
             raise InputError(f"The life table names the {column} '{level}', which is unknown. {suggest(level, levels)}")
         count = len(levels)
         rates = np.zeros((count, 2, count))
-        rates[levels.get_indexer(rows["from"]), rows["birth"].astype(int), levels.get_indexer(rows["to"])] = rows["rate"]
+        rates[levels.get_indexer(rows["from"]), rows["birth"].astype(int), levels.get_indexer(rows["to"])] = rows[
+            "rate"
+        ]
         scale = _balancing(np.bincount(values.codes, minlength=count)[:, None] * rates.sum(axis=1))
         chances = (rates * scale[:, None]).reshape(count, -1)
         return cls(column, chances / max(1.0, chances.sum(axis=1).max()))

@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from neighbourhoods.scenarios.reading import read_scenario as read_scenario
     from neighbourhoods.scenarios.results import Results as Results
     from neighbourhoods.scenarios.results import read_results as read_results
     from neighbourhoods.scenarios.scenario import Scenario as Scenario
-    from neighbourhoods.scenarios.reading import read_scenario as read_scenario
 
 _PUBLIC = {
     "Scenario": "scenario",

@@ -79,7 +79,9 @@ class Assembly:
         codes, districts = areas["area"].to_numpy(), np.sort(districts_of(areas).unique())
         first, second = np.indices((DECILES, DECILES)).reshape(2, -1) + 1
         moves = np.mean([part["deciles"] for part in replicates], axis=0)
-        tables = {"decile_moves": pd.DataFrame({"market": market, "from_decile": first, "to_decile": second, "moves": moves})}
+        tables = {
+            "decile_moves": pd.DataFrame({"market": market, "from_decile": first, "to_decile": second, "moves": moves})
+        }
 
         pairs, which = np.unique(np.concatenate([part["flows/pair"] for part in replicates]), return_inverse=True)
         moves = np.bincount(which, np.concatenate([part["flows/moves"] for part in replicates])) / len(replicates)
@@ -92,7 +94,9 @@ class Assembly:
             journeys["area"] = codes[part["journeys/area"][year, household]]
             journeys["deprived"] = part["journeys/deprived"][household] == 1
             if self._plan.reasons is not None:
-                journeys["reason"] = np.array([*self._plan.reasons.names, None])[part["journeys/reason"][year, household]]
+                journeys["reason"] = np.array([*self._plan.reasons.names, None])[
+                    part["journeys/reason"][year, household]
+                ]
             tables["journeys"] = pd.DataFrame(journeys)
 
         fixed = [

@@ -99,8 +99,8 @@ def _of_agents(rules: RunSettings) -> list[str]:
         if rules.vacancies
         else "Areas have unlimited room, so they may hold more households than dwellings.",
         f"Births and changes of type{' and tenure' * rules.tenure_stock} happen at the assumed rates of "
-        f"{rules.life_table.name if rules.life_table else 'the default life table'}, rescaled to keep each market's mix "
-        "steady. Tenure changes only with a move to another area."
+        f"{rules.life_table.name if rules.life_table else 'the default life table'}, rescaled to keep each market's "
+        "mix steady. Tenure changes only with a move to another area."
         if rules.life_course
         else "There are no births, and no household changes its type or tenure.",
         f"A length of stay counts from at most {rules.run_in * rules.calibrate} years before year 0.",
@@ -163,6 +163,11 @@ def _gaps(scenario: Scenario) -> list[str]:
                 gaps.append(f"The behaviour has no term in {policy.column}, so no household responds to its change.")
         if isinstance(policy, Income) and not means_tested and "income" not in " ".join(utility.household_columns):
             gaps.append("The behaviour has no term in income, so no household responds to its change.")
-        if isinstance(policy, Tastes) and rules.calibrate and not policy.blind_to and "share" in str(policy.model_dump()):
+        if (
+            isinstance(policy, Tastes)
+            and rules.calibrate
+            and not policy.blind_to
+            and "share" in str(policy.model_dump())
+        ):
             gaps.append("The calibrated constants still hold groups apart. To take them away too, use blind_to.")
     return [notice(gap) for gap in gaps]

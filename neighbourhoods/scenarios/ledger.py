@@ -119,11 +119,13 @@ def record(
 
 
 def _segregation(layout: Layout, years: list[Snapshot], areas: Arrays) -> Arrays:
-    groups, result = layout.market.groups, {}
+    groups, result = layout.market.groups, Arrays()
     for grouping in dict.fromkeys(["deprived", *layout.market.groupings]):
         counts = np.array([groups.totals(year.counts, grouping) for year in years], dtype=float)
         prefix, alone = "" if grouping == "deprived" else f"{grouping}_", indices.isolation(counts)
-        result |= {prefix + index.__name__: index(counts) for index in (indices.dissimilarity, indices.theil, indices.gini)}
+        result |= {
+            prefix + index.__name__: index(counts) for index in (indices.dissimilarity, indices.theil, indices.gini)
+        }
         if prefix:
             result |= {f"{prefix}isolation_{level}": alone[:, n] for n, level in enumerate(groups.levels[grouping])}
             continue
@@ -137,7 +139,7 @@ def _segregation(layout: Layout, years: list[Snapshot], areas: Arrays) -> Arrays
 
 
 def _zones(layout: Layout, years: list[Snapshot], areas: Arrays, targeted: np.ndarray) -> Arrays:
-    """What became of the targeted areas, their neighbours and the rest, and of the people who first lived in the first."""
+    """What became of the targeted areas and their first residents, of their neighbours, and of the rest."""
     if not targeted.any():
         return {}
     beside, result = np.zeros_like(targeted), {}

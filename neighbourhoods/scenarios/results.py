@@ -78,9 +78,13 @@ class Results:
         heading += " (synthetic)" * bool(self._places.get("synthetic", pd.Series([False])).any())
         if self._arms == 1:
             return f"{heading}; baseline only, and how far it drifted", self.drift()
-        last = self.effects().query("year == year.max() and indicator in @HEADLINES", local_dict={"HEADLINES": HEADLINES})
+        last = self.effects().query(
+            "year == year.max() and indicator in @HEADLINES", local_dict={"HEADLINES": HEADLINES}
+        )
         last = last.assign(rank=last["indicator"].map(HEADLINES.index)).sort_values(["market", "rank"])
-        return f"{heading}; policy minus baseline in the last year, with 95% intervals", last.drop(columns=["year", "rank"])
+        return f"{heading}; policy minus baseline in the last year, with 95% intervals", last.drop(
+            columns=["year", "rank"]
+        )
 
     def areas(self) -> pd.DataFrame:
         """One row for each arm, replicate, year and area."""
@@ -153,7 +157,9 @@ class Results:
                 {
                     "market": market,
                     "dissimilarity": np.subtract(*path.get("dissimilarity", nothing)[[-1, 0]]),
-                    "deprivation_correlation": np.corrcoef(first, last)[0, 1] if np.ptp(first) * np.ptp(last) else np.nan,
+                    "deprivation_correlation": np.corrcoef(first, last)[0, 1]
+                    if np.ptp(first) * np.ptp(last)
+                    else np.nan,
                     "deprived_fifth": fifth[-1] / fifth[0] - 1 if fifth[0] else np.nan,
                     "move_rate": gaps[np.abs(gaps).argmax()],
                 }
@@ -165,13 +171,17 @@ class Results:
         return self._tables["decile_moves"].copy()
 
     def flows(self, arm: str = "baseline") -> nx.DiGraph:
-        """Mean `moves` a year between districts, or areas where there are none. Nodes have `x`, `y`, `market`, `name`."""
+        """Mean `moves` a year between districts, or else areas. Nodes have `x`, `y`, `market` and `name`."""
         import networkx as nx
 
         table, places = self._tables["flows"], pd.DataFrame(self._places)
         table = table[table["arm"] == self._arm(arm)].groupby(["origin", "destination"])["moves"].sum().reset_index()
         graph, by_district = nx.DiGraph(), places.groupby(districts_of(places))
-        nodes = by_district[list(places.columns.intersection(["x", "y"]))].mean().assign(market=by_district["market"].first())
+        nodes = (
+            by_district[list(places.columns.intersection(["x", "y"]))]
+            .mean()
+            .assign(market=by_district["market"].first())
+        )
         named = "district_name" if "district" in places else "name"
         nodes["name"] = by_district[named].first() if named in places else nodes.index
         graph.add_nodes_from(nodes.to_dict("index").items())
@@ -200,7 +210,9 @@ class Results:
         for name, values in self._values.items():
             arms = list(values[:, :, self.years.index(year)].astype(float))
             for arm, samples in zip([*ARMS, "difference"], [*arms, *np.diff(arms, axis=0)], strict=False):
-                columns |= dict(zip((f"{arm}_{name}{end}" for end in ("", "_lower", "_upper")), interval(samples), strict=True))
+                columns |= dict(
+                    zip((f"{arm}_{name}{end}" for end in ("", "_lower", "_upper")), interval(samples), strict=True)
+                )
         if isinstance(places, gpd.GeoDataFrame):
             return gpd.GeoDataFrame(columns, geometry=places.geometry)
         if not {"x", "y"} <= set(places):
@@ -280,7 +292,11 @@ def read_results(folder: str | Path) -> Results:
         indicators: dict[str, Arrays] = {market: {} for market in places["market"].unique()}
         for (market, name), rows in pd.read_parquet(folder / "indicators.parquet").groupby(["market", "indicator"]):
             path = indicators[market][name] = np.full(shape[:3], np.nan)
-            cells = (rows["arm"] == "policy").astype(int), rows["replicate"], np.searchsorted(_years_of(record), rows["year"])
+            cells = (
+                (rows["arm"] == "policy").astype(int),
+                rows["replicate"],
+                np.searchsorted(_years_of(record), rows["year"]),
+            )
             path[cells] = rows["value"]
         in_order = table["area"][: len(places)].to_pylist() == places["area"].tolist()
     except (OSError, ValueError, KeyError, IndexError) as error:

@@ -89,7 +89,9 @@ def _on_cluster(
     try:
         client = distributed.Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`.") from None
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`."
+        ) from None
     with client:
         if not client.nthreads():
             notice(f"The scheduler has no workers yet. Start some with `dask worker {scheduler}`.")
@@ -109,7 +111,9 @@ def _on_cluster(
             try:
                 yield next(running).result()
             except distributed.KilledWorker:
-                raise InputError("A task killed one worker after another. Give them more memory, or lower 'sample'.") from None
+                raise InputError(
+                    "A task killed one worker after another. Give them more memory, or lower 'sample'."
+                ) from None
 
 
 def _unpack(packed: bytes, version: str) -> Plan:

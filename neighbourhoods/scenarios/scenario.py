@@ -63,7 +63,9 @@ class Scenario:
         self._utility = check_market(self.geography, self.behaviour, self.settings)
         for name in ("agent", "reasons"):
             if self.settings.engine != "agents" and getattr(self, name) is not None:
-                raise InputError(f"The {self.settings.engine} engine has no use for '{name}'. Remove it, or use agents.")
+                raise InputError(
+                    f"The {self.settings.engine} engine has no use for '{name}'. Remove it, or use agents."
+                )
         aimed = aim(self.policies, self.geography)
         self._plan = Plan(self.geography, self.behaviour, aimed, self.settings, agent, self.reasons)
         for number, policy in enumerate(self.policies, 1):
@@ -71,7 +73,9 @@ class Scenario:
                 if policy.start > self.settings.years:
                     raise InputError(f"It starts in year {policy.start}, after the run ends. Raise 'years'.")
                 if self.settings.engine == "equilibrium" and not policy._in_force(self.settings.years):
-                    raise InputError(f"'{policy._name}' ends, so the equilibrium engine cannot express it. Remove 'end'.")
+                    raise InputError(
+                        f"'{policy._name}' ends, so the equilibrium engine cannot express it. Remove 'end'."
+                    )
 
     def run(
         self,

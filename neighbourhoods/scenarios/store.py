@@ -49,7 +49,7 @@ class Shelf:
         if self.folder is not None:
             header: Any = {"header": np.frombuffer(stamped(self._kind, task._asdict()).encode(), np.uint8)}
             with atomic(self._path(task)) as partial:
-                np.savez(partial, **header, **arrays)
+                np.savez(partial, **header | arrays)
 
     def claim(self, force: bool) -> None:
         """Refuse, or with `force` remove, what another scenario left here."""
@@ -91,7 +91,7 @@ def shelves(plan: Plan, out: Path | None, cache: Path | None) -> tuple[Shelf, Sh
     whole = digest(plan.geography.whole().areas.drop(columns="geometry", errors="ignore"))
     rules = settings.model_dump(mode="json", include=set(Rules.model_fields) - _AFTER_YEAR_ZERO)
     start = [code_version(), whole, hashes["behaviour"], dict(plan.behaviour.lognormal), hashes["life_table"], rules]
-    start.append(settings.seed)
+    start.append(str(settings.seed))
     policies = [
         [_source(type(policy)), repr(policy.model_dump(exclude={"polygons"})), sorted(areas)]
         for policy, areas in plan.policies

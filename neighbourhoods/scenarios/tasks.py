@@ -82,7 +82,7 @@ class Plan:
                 keep(start := calibrate(state, tick))
             state = resume(state, start)
 
-        codes, part = layout.market.columns["area"], {}
+        codes, part = layout.market.columns["area"], Arrays()
         whole = Programme(self.policies, codes)
         for arm in self.arms:
             programme = whole if arm == "policy" else whole.idle()

@@ -18,7 +18,11 @@ class Solution(NamedTuple):
 
 
 def solve(
-    step: Callable[[np.ndarray], tuple[np.ndarray, float]], point: np.ndarray, tolerance: float, limit: int, plain: int = 3
+    step: Callable[[np.ndarray], tuple[np.ndarray, float]],
+    point: np.ndarray,
+    tolerance: float,
+    limit: int,
+    plain: int = 3,
 ) -> Solution:
     """Follow `step`, which gives the change to make at a point and a residual, until the residual is small.
 

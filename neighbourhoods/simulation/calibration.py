@@ -1,9 +1,9 @@
 """Calibration: constants under which today's market stays as it is.
 
-Fitted tastes alone would empty the deprived areas, since nothing in them stands for prices. A constant for
-each area and group (of tenure and deprived status) is set so that as many move in as move out, and a shift in inertia so that the market's
-move rate is met. Tastes drawn without regard to where people live would also cause a rush and then a slump,
-so the market is run in for some years, with every area's composition put back to the census each year.
+Fitted tastes alone would empty the deprived areas, since nothing in them stands for prices. A constant for each
+area and group, of tenure and deprived status, is set so that as many move in as move out, and a shift in inertia
+so that the market's move rate is met. Tastes drawn without regard to where people live would also cause a rush and
+then a slump, so the market is run in for some years, with every area's composition put back to the census each year.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,6 @@ from neighbourhoods.simulation.state import State, tally
 _REHEARSALS = 8  # Rounds in which nobody really moves, while the constants are still far out.
 _TRIAL = 6  # Years of free running after the run-in, of which the second half sets the inertia.
 EXTRA_YEARS = _REHEARSALS + _TRIAL
-_CLEARINGS = 16
 _LARGEST_STEP = 1.5
 _DAMPING = 0.7
 _RIDGE = 0.5  # In moves a year. It steadies the constants of areas that see almost no moves.
@@ -40,13 +39,13 @@ def calibrate(state: State, tick: Callable[[], None] = lambda: None) -> Start:
         recent = [(leaving, entering)] if rehearsal else [*recent[-2:], (leaving, entering)]
         settled = max(0, year + years // 2)
         gain = _DAMPING if rehearsal else 0.5 / (1 + settled / 4)
-        step = _balancing_step(recent, _outflow(recent[-1], state.constants.size))
+        step = balancing_step(recent, outflow(recent[-1], state.constants.size))
         running.constants = running.constants + gain * step.reshape(-1, areas)
         running.inertia += (1.0 if rehearsal else 0.8) * inertia_step(len(rows), len(people), market.move_rate)
         if not rehearsal:
             order = np.argsort(state.streams.bits("restore", people.key[rows], year))
             groups, destinations = np.divmod(_restored(leaving, entering[order], state.constants.size), areas)
-            running.settle(people, rows[order], destinations, groups, year)
+            running.settle(people, rows[order], destinations, groups, year + 1)
         tick()
 
     # Every household goes back to its first home, and the sorted tastes stay where they ended up. Year 0 then
@@ -83,37 +82,6 @@ def access(state: State) -> np.ndarray:
     cells = groups.by_stock(counts)[groups.tenure]
     overall = (counts.sum(axis=1, keepdims=True) + 1e-6) / (cells.sum(axis=1, keepdims=True) + 1e-6)
     return np.log((counts / overall + 1) / (cells + 1))
-
-
-def clear_again(before: State, after: State) -> None:
-    """Set the constants of `after`, whose tastes have changed, so that each stock's net demand is what it was `before`.
-
-    The two are rehearsed on the same random numbers, so a small change of taste makes a small change of constants.
-    """
-    market, groups, areas = after.market, after.market.groups, len(after.market)
-    blind_constants(before, after)
-
-    def flows(state: State, year: int) -> Flows:
-        people, sought = state.people, state.sought_groups(year)
-        rows, destinations, _ = set_scene(state, sought).choose(year, None)
-        leaving = groups.tenure[people.group[rows]] * areas + people.area[rows]
-        return leaving, groups.tenure[sought[rows]] * areas + destinations
-
-    for number in range(_CLEARINGS):
-        old, new = (flows(state, -market.rules.run_in - EXTRA_YEARS - 1 - number) for state in (before, after))
-        step = _balancing_step([new], _outflow(new, after.stock.size) - _outflow(old, after.stock.size))
-        gain = min(_DAMPING, 1 / max(1, number - _CLEARINGS // 2 + 2))
-        after.constants = after.constants + gain * step.reshape(-1, areas)[groups.tenure]
-
-
-def blind_constants(before: State, after: State) -> None:
-    """Give `after` the constants of `before`, less the part that tells apart the groupings that it is blind to."""
-    hidden, groups, counts = [name for tweak in after.tweaks for name in tweak.blind_to], after.market.groups, after.first_counts
-    after.constants, after.access = before.constants, before.access
-    if hidden:
-        sizes = np.broadcast_to(counts.sum(axis=1, keepdims=True), counts.shape)
-        after.constants = groups.blind(before.constants, counts, hidden)
-        after.access = np.log(groups.blind(np.exp(before.access), sizes, hidden))
 
 
 def inertia_step(moves: float, households: float, target: float) -> float:
@@ -156,12 +124,12 @@ def _trial(state: State, tick: Callable[[], None]) -> tuple[float, np.ndarray]:
     return float(np.mean(moves[_TRIAL // 2 :])), np.mean(queues, axis=0)
 
 
-def _outflow(flows: Flows, cells: int) -> np.ndarray:
+def outflow(flows: Flows, cells: int) -> np.ndarray:
     """Moves out of each cell less moves into it."""
     return np.bincount(flows[0], minlength=cells) - np.bincount(flows[1], minlength=cells)
 
 
-def _balancing_step(recent: list[Flows], deficit: np.ndarray) -> np.ndarray:
+def balancing_step(recent: list[Flows], deficit: np.ndarray) -> np.ndarray:
     """Newton's step towards making up each cell's yearly deficit of moves in.
 
     A flow from a to b grows with constant(b) - constant(a), so the Jacobian of net inflow is the Laplacian

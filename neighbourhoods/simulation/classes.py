@@ -21,7 +21,7 @@ def in_classes(state: State, classes: int) -> State:
     points = max(1, classes // strata) if draw.dimensions else 1
     kinds = people.columns["type"].codes * ("type" in state.market.household_columns)
     order = np.lexsort((people.earned, kinds, people.group))
-    models, tastes, masses = [], [], []
+    models, tastes, masses = [], list[int](), []
     for members in np.split(order, np.flatnonzero(np.diff(people.group[order])) + 1):
         for number, stratum in enumerate(np.array_split(members, min(strata, len(members)))):
             # A keyed pick, not the middle one, leaves the mix of covariates right on average.

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from neighbourhoods.choice.flows import expected_flows
 from neighbourhoods.errors import InputError
 from neighbourhoods.simulation import enact
-from neighbourhoods.simulation.anderson import Solution, solve
-from neighbourhoods.simulation.calibration import blind_constants
+from neighbourhoods.simulation.anderson import Solution
+from neighbourhoods.simulation.clearing import Clearing, drop_group_constants
 from neighbourhoods.simulation.classes import by_group, mass_of
 from neighbourhoods.simulation.levers import Levers
 from neighbourhoods.simulation.long_run import SHUT, find_long_run, price_sensitivity
@@ -38,7 +38,7 @@ class Expected:
     """One arm of one replicate, from a state in classes.
 
     Attributes:
-        searches: How each search for a long run, or for constants that clear a change of taste, went.
+        searches: How each search for a long run went.
         fixed_point: The Markov model's long run, once its path has been followed, if it has one.
     """
 
@@ -51,13 +51,11 @@ class Expected:
     def markov(self, years: int) -> Iterator[Snapshot]:
         """Year 0 and each year after, in which everyone chooses on last year's composition."""
         state, nobody = self.state, np.zeros(len(self.state.market))
-        residents = mass_of(state) * self.programme.targeted
+        residents, clearing = mass_of(state) * self.programme.targeted, Clearing(state)
         yield self._snapshot(area_columns(state, nobody, nobody, False), None, residents)
         for year in range(1, years + 1):
-            tweaks = state.tweaks
             levers = self._enact("markov", year)
-            if state.tweaks != tweaks and state.market.rules.calibrate:
-                self._clear_again()
+            clearing.update(state, year)
             scene, masses = set_scene(state, state.people.group, levers), np.array([mass_of(state), residents])
             pairs = np.zeros((len(nobody), len(nobody)))
             flows = expected_flows(scene.land, scene.tastes, masses[: 1 + self.programme.targeted.any()], pairs=pairs)
@@ -82,7 +80,7 @@ class Expected:
         levers = self._enact("equilibrium", years)
         if _is_cut_up(state, levers):
             raise InputError("The radius cuts the market into parts with no moves between them. Widen it.")
-        blind_constants(self._first, state)
+        drop_group_constants(state)
         supply, groups = _supply(state), state.market.groups
         opened = (groups.by_stock(state.first_counts) == 0)[groups.tenure]
         state.access = np.where(opened, 0.0, state.access) + SHUT * (supply == 0)[groups.tenure]
@@ -99,30 +97,6 @@ class Expected:
         self.state.stock = np.maximum(self.state.first_stock + levers._built, 0)
         return levers
 
-    def _clear_again(self) -> None:
-        """Set constants under which the new tastes leave each stock's net demand as the old ones would."""
-        state, before, groups = self.state, self.state.copy(), self.state.market.groups
-        before.constants, before.access = state.constants, state.access = self._first.constants, self._first.access
-        if not state.tweaks:
-            return
-        enact.change_tastes(before, Levers(before, 0))
-        blind_constants(self._first, state)
-
-        def traffic(one: State) -> list[np.ndarray]:
-            scene = set_scene(one, one.people.group)
-            flows = expected_flows(scene.land, scene.tastes, mass_of(one)[None])
-            return [groups.by_stock(by_group(one, side)) for side in (flows.arrivals[0], mass_of(one) * flows.leaving)]
-
-        net, constants = np.subtract(*traffic(before)), state.constants
-
-        def step(shift: np.ndarray) -> tuple[np.ndarray, float]:
-            state.constants = constants + shift.reshape(net.shape)[groups.tenure]
-            arrivals, departures = traffic(state)
-            gap = (net + departures - arrivals) / (arrivals + departures + 1e-3)
-            return 0.7 * gap.clip(-2, 2).ravel(), np.abs(gap).max()
-
-        self._record("clearing", solve(step, np.zeros(net.size), 1e-6, self.limit))
-
     def _long_run(self, name: str, levers: Levers, supply: np.ndarray | None) -> Snapshot:
         """The long run that today's composition leads to, and a count of those that scrambled starts lead to."""
         state, begun = self.state, self.state.copy()
@@ -133,13 +107,17 @@ class Expected:
             guess = begun.counts.sum(axis=1, keepdims=True) * np.exp(
                 3 * state.streams.normal("start", keys, start).reshape(state.counts.shape)
             )
-            if find_long_run(other, levers, guess * begun.counts.sum(0) / guess.sum(0), self.limit, supply)[0].converged:
+            if find_long_run(other, levers, guess * begun.counts.sum(0) / guess.sum(0), self.limit, supply)[
+                0
+            ].converged:
                 gaps = (np.abs(other.counts - end).max() / end.sum(axis=0).mean() for end in ends)
                 ends += [other.counts] * all(gap > _DISTINCT for gap in gaps)
         self._record(name, solution, found=len(ends))
         scene, pairs = set_scene(state, state.people.group, levers), np.zeros((len(state.market),) * 2)
         expected_flows(scene.land, scene.tastes, mass_of(state)[None], pairs=pairs)
-        return self._snapshot(area_columns(state, pairs.sum(axis=0), pairs.sum(axis=1), supply is not None), pairs, None)
+        return self._snapshot(
+            area_columns(state, pairs.sum(axis=0), pairs.sum(axis=1), supply is not None), pairs, None
+        )
 
     def _logsums(self, levers: Levers | None) -> np.ndarray:
         state = self.state
@@ -167,13 +145,17 @@ class Expected:
                     result[f"welfare_money_{name}"] = change * sizes[paying].sum() / worth if worth > 0 else np.nan
         return result
 
-    def _snapshot(self, areas: dict[str, np.ndarray], pairs: np.ndarray | None, residents: np.ndarray | None) -> Snapshot:
+    def _snapshot(
+        self, areas: dict[str, np.ndarray], pairs: np.ndarray | None, residents: np.ndarray | None
+    ) -> Snapshot:
         state, moves, totals = self.state, None, {}
         if pairs is not None:
             origins, destinations = np.divmod(np.arange(pairs.size, dtype=np.int32), np.int32(len(pairs)))
             moves, totals["move_rate"] = (origins, destinations, pairs.ravel()), pairs.sum() / state.counts.sum()
         if residents is not None and self.programme.targeted.any():
-            return Snapshot(areas, state.counts, moves, state.market.groups.totals(by_group(state, residents), "deprived"), totals)
+            return Snapshot(
+                areas, state.counts, moves, state.market.groups.totals(by_group(state, residents), "deprived"), totals
+            )
         return Snapshot(areas, state.counts, moves, None, totals)
 
     def _record(self, name: str, solution: Solution | None, found: int | None = None) -> None:
@@ -206,6 +188,8 @@ def _supply(state: State) -> np.ndarray:
     usual = households.sum() / state.first_stock.sum()
     supply = state.stock * np.where((households == 0) & (state.stock > state.first_stock), usual, occupancy)
     if (short := state.stock.sum(axis=1) < households.sum(axis=1)).any():
-        kind = " ".join([*np.array(state.market.groups.tenures)[short[: len(state.market.groups.tenures)]], "dwellings"])
+        kind = " ".join(
+            [*np.array(state.market.groups.tenures)[short[: len(state.market.groups.tenures)]], "dwellings"]
+        )
         raise InputError(f"{state.market.name} is left with fewer {kind} than households to fill them. Use agents.")
     return supply * households.sum(axis=1, keepdims=True) / np.maximum(supply.sum(axis=1, keepdims=True), 1e-300)

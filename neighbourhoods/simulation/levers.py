@@ -15,7 +15,7 @@ from neighbourhoods.simulation.state import State, Tweak
 
 FIRST = "first_"
 _FOLLOWED = ("households", "dwellings", "deprived_share", "imd", "x", "y")  # The simulation sets these itself.
-_MOST_TWEAKS, _MOST_RESERVES = 16, 6
+_MOST_TWEAKS = 16
 
 
 class Offer(NamedTuple):
@@ -112,8 +112,6 @@ class Levers:
         others = [offer.reserved for offer in self._offers if offer.reserved is not None]
         if (sum(others, shares) > 1 + 1e-9).any() or share < 0:
             raise InputError("The shares reserved in an area must add up to between 0 and 1.")
-        if len(others) == _MOST_RESERVES:
-            raise InputError(f"At most {_MOST_RESERVES} reservations can be in force together.")
         self._used.add("reserve")
         self._offers.append(Offer(self._of_households(households), reserved=shares))
 

@@ -17,7 +17,8 @@ from neighbourhoods.errors import InputError
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.simulation import enact, turnover
 from neighbourhoods.simulation.agents import Household
-from neighbourhoods.simulation.calibration import calibrate, clear_again, queue_of, resume
+from neighbourhoods.simulation.calibration import calibrate, queue_of, resume
+from neighbourhoods.simulation.clearing import Clearing
 from neighbourhoods.simulation.levers import Levers
 from neighbourhoods.simulation.market import Market
 from neighbourhoods.simulation.policy import Policy, Programme, aim, nobody
@@ -76,9 +77,9 @@ class MarketModel(mesa.Model):
         rules = state.market.rules
         self._founders = state.people.copy() if rules.entry_rate or rules.fill_rate else None
         self._unhoused = state.people.take(np.empty(0, np.int64))
-        self._cleared_for: tuple[Any, ...] = ()
-        self._first_constants = state.constants, state.access
+        self._clearing = Clearing(state)
         self._years: list[dict[str, np.ndarray]] = []
+        self._areas: pd.DataFrame | None = None
         self._open_year()
         self._close_year({})
 
@@ -161,12 +162,7 @@ class MarketModel(mesa.Model):
         state = self._state
         enact.change_incomes(state, levers)
         enact.change_tastes(state, levers)
-        if state.tweaks != self._cleared_for and state.market.rules.calibrate:
-            self._cleared_for, before = state.tweaks, state.copy()
-            before.constants, before.access = state.constants, state.access = self._first_constants
-            if state.tweaks:
-                enact.change_tastes(before, Levers(before, self.year))
-                clear_again(before, state)
+        self._clearing.update(state, self.year)
         if enact.change_stock(state, levers):
             housed = np.ones(len(state.people), dtype=bool) if housed is None else housed
             rows = enact.displaced(state, housed, self.year)
@@ -174,7 +170,9 @@ class MarketModel(mesa.Model):
             self._count(1, state.people.area[rows])
         return housed
 
-    def _with_homeless(self, scene: Scene, sought: np.ndarray, housed: np.ndarray, first: int, tries: np.ndarray) -> None:
+    def _with_homeless(
+        self, scene: Scene, sought: np.ndarray, housed: np.ndarray, first: int, tries: np.ndarray
+    ) -> None:
         """The displaced pick first, and newcomers, from row `first` on, last. Newcomers who find nothing stay away."""
         state, people = self._state, self._state.people
         waiting = np.flatnonzero(~housed[:first])
@@ -232,7 +230,7 @@ class MarketModel(mesa.Model):
             if not self._open_to(row)[destination]:
                 raise InputError(f"choose() picked area {destination}, which is full. Consult open_areas().")
             for group, area, change in ((scene.tastes.sought, destination, -1), (scene.tastes.group, origin, 1)):
-                self._room.places[self._room.binds[group[row]], scene.land.tenure[group[row]], area] += change
+                self._room.places[self._room.uses[group[row]], scene.land.tenure[group[row]], area] += change
             homes[row] = destination
         favourite = destination if favourite is None else favourite
         if favourite != origin or destination != origin:
@@ -241,7 +239,11 @@ class MarketModel(mesa.Model):
     def _open_to(self, row: int) -> np.ndarray:
         scene = self._seen()
         group = scene.tastes.sought[row]
-        return (self._room.places[self._room.binds[group], scene.land.tenure[group]] > 0).all(axis=0)
+        empty, *owed = self._room.places[:, scene.land.tenure[group]]
+        if not owed:
+            return empty > 0
+        entitled = (np.array(owed)[self._room.uses[group, 1:]] > 0).any(axis=0)
+        return empty > np.where(entitled, 0, np.maximum(owed, 0).sum(axis=0))
 
     def _seen(self) -> Scene:
         """This year's scene or, between years, the one that is coming, before its life course and its policies."""
@@ -260,7 +262,7 @@ class MarketModel(mesa.Model):
         if prices and self.year:
             enact.adjust_prices(state, self._queue)
         self._years.append(area_columns(state, self._traffic[0], self._traffic[1], prices))
-        self._areas: pd.DataFrame | None = None
+        self._areas = None
         self._scene = None
         if self._views is not None:
             self._make_views()
@@ -289,4 +291,4 @@ class MarketModel(mesa.Model):
 
     def _release(self) -> None:
         """Let go of the large arrays now. A Mesa model refers to itself, so it waits for the collector."""
-        del self._state, self._founders
+        del self._state, self._founders, self._clearing

@@ -160,7 +160,9 @@ class Programme:
             if policy._in_force(year) and areas.any():
                 with located(f"policy '{policy._name}'"):
                     everyone = np.ones(len(state.people), dtype=bool)
-                    policy.apply(levers, areas.copy(), everyone if policy.who is None else levers.households(policy.who))
+                    policy.apply(
+                        levers, areas.copy(), everyone if policy.who is None else levers.households(policy.who)
+                    )
         return levers
 
 

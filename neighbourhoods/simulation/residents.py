@@ -34,7 +34,14 @@ class Residents(Households):
 
     def copy(self) -> Self:
         """Households that can go their own way. Arrays that are only ever replaced whole are shared."""
-        shared = self.key, self.effects, self.first_area, self.earned, self.columns["income"], self.columns["log_income"]
+        shared = (
+            self.key,
+            self.effects,
+            self.first_area,
+            self.earned,
+            self.columns["income"],
+            self.columns["log_income"],
+        )
         return self._each(lambda mine: mine if any(mine is array for array in shared) else mine.copy())
 
     def take(self, rows: np.ndarray) -> Self:

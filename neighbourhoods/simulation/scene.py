@@ -1,6 +1,5 @@
 """What households face in one year, given the state and the levers, and the batch version of their choices."""
 
-import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,21 +36,13 @@ class Scene:
     reserves: list[tuple[np.ndarray, np.ndarray]]  # Whether each group is a member, and the dwellings kept for them.
 
     def room(self, housed: np.ndarray | None = None) -> search.Room:
-        """The places left, counting the `housed` alone if they are given.
-
-        For each set of reservations, those outside all of them may not take more than the unreserved dwellings.
-        """
+        """The places left, counting the `housed` alone if they are given."""
         state, land, rows = self.state, self.land, slice(None) if housed is None else housed
         counts = tally(self.tastes.group[rows], state.people.area[rows], len(land.sees), len(state.market))
         stock = state.stock if state.market.rules.vacancies else np.full_like(state.stock, _PLENTY)
-        places, binds = [], []
-        for size in range(len(self.reserves) + 1):
-            for chosen in itertools.combinations(self.reserves, size):
-                outside = np.all([np.ones(len(counts), bool), *(~members for members, _ in chosen)], axis=0)
-                taken = state.market.groups.by_stock(counts * outside[:, None])
-                places.append(stock - sum(kept for _, kept in chosen) - taken)
-                binds.append(outside)
-        return search.Room(np.array(places), np.column_stack(binds))
+        pools = [(np.ones(len(counts), dtype=bool), stock), *self.reserves]
+        places = [size - state.market.groups.by_stock(counts * members[:, None]) for members, size in pools]
+        return search.Room(np.array(places), np.column_stack([members for members, _ in pools]))
 
     def choose(self, year: int, room: search.Room | None, housed: np.ndarray | None = None) -> Wishes:
         """This year's choices. `room`, if given, is kept up to date.
@@ -85,7 +76,9 @@ def set_scene(state: State, sought: np.ndarray, levers: Levers | None = None) ->
     audience, takes = _audiences(offers, len(people))
     constants = state.constants - _price_burden(state)
     staying = np.repeat([constants + state.draw.stay_scale * state.area_effects + state.inertia], len(takes), axis=0)
-    moving = np.repeat([constants + state.area_effects + state.access + _size(state)[groups.tenure]], len(takes), axis=0)
+    moving = np.repeat(
+        [constants + state.area_effects + state.access + _size(state)[groups.tenure]], len(takes), axis=0
+    )
     reach, reserves = np.full((len(takes), len(groups)), np.inf), []
     for offer, chosen in zip(offers, takes.T, strict=True):
         staying[chosen] += offer.staying

@@ -25,6 +25,7 @@ def newcomers(state: State, founders: Residents, year: int) -> tuple[Residents, 
     first_empty = (state.first_stock - market.groups.by_stock(state.first_counts)).sum(axis=1)
     stock, living = state.stock.sum(axis=1), market.groups.by_stock(state.counts).sum(axis=1)
     spare = stock - living - first_empty - usual * (stock - state.first_stock.sum(axis=1))
+    spare = np.maximum(spare, 0) * max(spare.sum(), 0) / max(np.maximum(spare, 0).sum(), 1e-9)  # Net of shortages.
     tenure = market.groups.tenure[founders.group]
 
     def copies(name: str, expected: float, among: np.ndarray) -> Residents:
@@ -38,7 +39,7 @@ def newcomers(state: State, founders: Residents, year: int) -> tuple[Residents, 
     everyone = np.arange(len(founders))
     people = copies("entry", rules.entry_rate * len(founders), everyone)
     first_tries = people.area.copy()
-    for number in np.flatnonzero(rules.fill_rate * spare > 0):
+    for number in np.flatnonzero(rules.fill_rate * spare > 1e-6):
         among = np.flatnonzero(tenure == number)
         drawn = copies(f"fill {number}", rules.fill_rate * spare[number], among if len(among) else everyone)
         state.regroup(drawn, np.arange(len(drawn)), drawn.group - market.groups.tenure[drawn.group] + number)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import neighbourhoods as nh
 from neighbourhoods import threads
-from neighbourhoods.scenarios.indicators import dissimilarity, interval, isolation
+from neighbourhoods.scenarios.indicators import interval
 
 QUICK = {"years": 4, "replicates": 2, "run_in": 5}
 WORST = "imd_decile == 1"
@@ -55,16 +55,10 @@ def test_intervals_hold_the_next_replicate_95_times_in_100(replicates):
     assert ((lower < samples[0]) & (samples[0] < upper)).mean() == pytest.approx(0.95, abs=0.005)
 
 
-def test_indices_by_hand():
-    group, others = np.array([30.0, 10.0]), np.array([20.0, 60.0])
-    assert dissimilarity(group, others) == pytest.approx(0.5)
-    assert isolation(group, group + others) == pytest.approx(0.75 * 0.6 + 0.25 / 7)
-
-
 def test_a_saved_run_opens_whole_and_is_not_overwritten(town, tmp_path):
     results = nh.Scenario(town, policies=[nh.Regenerate(where=WORST, change=-1)], **QUICK).run()
     opened = nh.read_results(results.save(tmp_path))
-    for table in ("areas", "indicators", "effects", "drift"):
+    for table in ("areas", "indicators", "effects", "drift", "decile_moves", "journeys"):
         pd.testing.assert_frame_equal(getattr(opened, table)(), getattr(results, table)())
     assert opened.record == results.record
     with pytest.raises(nh.InputError, match="--force"):

@@ -45,7 +45,8 @@ def test_the_search_skips_no_winner_whatever_the_tastes(hamlet, seed, size):
         "sd(pull.distance)": size,
         "sd(pull.deprivation)": size,
     }
-    model = nh.MarketModel(hamlet, nh.Behaviour(tastes), calibrate=False, vacancies=False, bound_distance=False)
+    rules = {"calibrate": False, "vacancies": False, "bound_distance": False, "life_course": False}
+    model = nh.MarketModel(hamlet, nh.Behaviour(tastes), **rules)
     some = list(model.agents)[::15]
     expected = [np.argmax(agent.utilities() + agent.noise()) for agent in some]
     model.step()
@@ -68,9 +69,9 @@ def test_utilities_match_plain_numpy_with_fitted_district_effects(hamlet):
 def test_choice_frequencies_match_the_logit_probabilities(town):
     areas = town.areas.assign(households=town.areas["households"] * 20).drop(columns="dwellings")
     model = nh.MarketModel(nh.read_geography(areas), nh.Behaviour(WITHOUT_INCOME), calibrate=False, vacancies=False)
-    start, homes, count = model.areas, model._state.households.area.copy(), len(town)
+    start, homes, count = model.areas, model._state.people.area.copy(), len(town)
     model.step()
-    observed = np.bincount(homes * count + model._state.households.area, minlength=count**2)
+    observed = np.bincount(homes * count + model._state.people.area, minlength=count**2)
     chances = np.exp(plain.log_probabilities(start, np.arange(count), np.zeros(count), WITHOUT_INCOME, np.zeros(count)))
     expected = (chances * start[["households"]].to_numpy()).ravel()
     cells = np.where(expected < 5, count**2, np.arange(count**2))
@@ -84,10 +85,11 @@ def test_a_policy_changes_a_choice_only_towards_what_it_improves(town):
     )
     policy = nh.Regenerate(where="deprivation > 0.5", change=-0.5)
     baseline, treated = (
-        stepped(nh.MarketModel(town, behaviour, policies=policies, vacancies=False), 2) for policies in ([], [policy])
+        stepped(nh.MarketModel(town, behaviour, policies=policies, vacancies=False, life_course=False), 2)
+        for policies in ([], [policy])
     )
-    before, after = (model._state.households.area for model in (baseline, treated))
-    improved = treated._regeneration < 0
+    before, after = (model._state.people.area for model in (baseline, treated))
+    improved = (treated._state.market.areas["deprivation"] > 0.5).to_numpy()
     assert (before != after).sum() > 50
     assert improved[after[before != after]].all() and not improved[before[before != after]].any()
 
@@ -125,8 +127,9 @@ def test_calibration_leaves_year_zero_on_the_census(hamlet):
 
     calibrated, raw = nh.MarketModel(hamlet), nh.MarketModel(hamlet, calibrate=False)
     assert people(calibrated) == people(raw)
-    assert not np.array_equal(calibrated._state.effects, raw._state.effects)
-    np.testing.assert_array_equal(np.sort(calibrated._state.effects, axis=0), np.sort(raw._state.effects, axis=0))
+    tastes = [model._state.people.effects for model in (calibrated, raw)]
+    assert not np.array_equal(*tastes)
+    np.testing.assert_array_equal(*np.sort(tastes, axis=1))
 
 
 @pytest.mark.parametrize("bound", [True, False])

@@ -1,0 +1,232 @@
+"""Each policy moves what it should in the direction that it should, and no mix of them breaks the books."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import neighbourhoods as nh
+
+WORST, BEST = "deprivation > 1", "deprivation < -0.5"
+PRICED = nh.Behaviour(
+    {"stay.Intercept": 5, "push.log(price)": -1.5, "pull.log(price)": -1.5, "pull.distance": -0.4}
+    | {"push.deprivation": -1, "pull.deprivation": -1}
+)
+
+
+def effects(place, *policies, behaviour="steele2016", years=8, **settings):
+    """The last year's effects, and the results."""
+    settings = {"replicates": 4, "run_in": 10} | settings
+    results = nh.Scenario(place, behaviour, policies, years=years, **settings).run()
+    return results.effects().query("year == year.max()").set_index("indicator"), results
+
+
+def levels(results, indicator):
+    return results.indicators().query("indicator == @indicator").groupby(["arm", "year"])["value"].mean()
+
+
+def test_building_draws_households_and_stays_built(town):
+    last, results = effects(town, nh.Build(where=BEST, dwellings=60, tenure="social", start=2, end=4))
+    built = results.areas().pivot_table("dwellings", "year", "arm", "sum").eval("policy - baseline") / 4
+    count = town.areas.eval(BEST).sum()
+    assert built.tolist() == [0, 0, 20 * count, 40 * count, *[60 * count] * 5]
+    assert last.loc["targeted_households", "lower"] > 0 > last.loc["rest_households", "mean"]
+    assert last.loc["market_households", "mean"] == 0
+
+
+def test_newcomers_fill_new_homes(town):
+    last, results = effects(town, nh.Build(where=BEST, dwellings=60), fill_rate=0.5)
+    assert levels(results, "entered")["baseline"].sum() == 0
+    assert last.loc["market_households", "mean"] == pytest.approx(60 * town.areas.eval(BEST).sum() * 0.96, rel=0.05)
+
+
+def test_demolition_displaces_counts_and_rehouses(town):
+    code = town.areas["area"].iloc[3]
+    last, results = effects(town, nh.Demolish(codes=[code], share=1))
+    assert last.loc["displaced", "mean"] == town.areas["households"].iloc[3]
+    assert last.loc["unhoused", "mean"] == last.loc["market_households", "mean"] == 0
+    assert results.areas().query("arm == 'policy' and year > 0 and area == @code")["households"].eq(0).all()
+
+
+def test_those_with_nowhere_to_go_wait_and_are_counted(hamlet):
+    policies = [nh.Demolish(share=0.3), nh.Build(share=0.5, start=3)]
+    _, results = effects(hamlet, *policies, years=4)
+    unhoused, housed = (levels(results, name)["policy"] for name in ("unhoused", "market_households"))
+    assert unhoused[2] > 0.2 * housed[0] and unhoused[4] == 0
+    assert (unhoused + housed == housed[0]).all()
+
+
+def test_reserving_homes_brings_the_group_in(town):
+    last, _ = effects(town, nh.Reserve(where=BEST, who="deprived", share=0.25))
+    assert last.loc["targeted_deprived_share", "lower"] > 0.01 and last.loc["dissimilarity", "upper"] < 0
+
+
+def test_two_reservations_keep_both_their_shares(hamlet):
+    policies = [nh.Reserve(where=BEST, who=f"type == '{kind}'", share=0.5) for kind in ("couple", "single_male")]
+    model = nh.MarketModel(hamlet, policies=policies, move_rate=0.3, life_course=False, tenure_stock=False)
+    even = (model.areas.eval(BEST) & (model.areas["dwellings"] % 2 == 0)).to_numpy()
+    before = np.array(model.agents.get("area"))
+    model.step()
+    after, kinds = np.array(model.agents.get("area")), np.array(model.agents.get("type"))
+    assert set(kinds[(after != before) & even[after]]) == {"couple", "single_male"}
+
+
+def test_vouchers_move_the_eligible_as_far_as_they_are_taken_up(town):
+    gains = [
+        effects(town, nh.Vouchers(where=BEST, who="deprived", value=2, take_up=share))[0].loc["deprivation_of_deprived"]
+        for share in (0, 0.3, 1)
+    ]
+    assert gains[0]["mean"] == 0 > gains[1]["upper"] and gains[1]["mean"] > gains[2]["upper"]
+
+
+@pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
+def test_a_dearer_move_is_made_less_often(town, engine):
+    last, _ = effects(town, nh.MovingCost(change=1), engine=engine, starts=1)
+    assert last.loc["move_rate", "upper"] < -0.005
+
+
+def test_incomes_act_through_the_behaviour_and_come_back(hamlet):
+    behaviour = nh.Behaviour({"stay.Intercept": 5, "stay.log_income": 1, "pull.distance": -0.3})
+    policy = nh.Income(who="income < 30000", factor=3, amount=100, end=2)
+    assert effects(hamlet, policy, behaviour=behaviour, years=2)[0].loc["move_rate", "mean"] < -0.02
+    model = nh.MarketModel(hamlet, behaviour, policies=[policy], calibrate=False)
+    first = np.array(model.agents.get(["income", "log_income"]))
+    for factor, amount in ((3, 100), (3, 100), (1, 0)):
+        model.step()
+        income = np.where(first[:, 0] < 30000, factor * first[:, 0] + amount, first[:, 0])
+        expected = np.column_stack([income, first[:, 1] + np.log(income / first[:, 0])])
+        np.testing.assert_allclose(model.agents.get(["income", "log_income"]), expected, atol=1e-12)
+
+
+def growth_of_the_deprived_fifth(town, engine):
+    """With no limit on room, so that any liking for deprivation shows."""
+    _, results = effects(town, nh.Tastes(blind_to="deprivation"), engine=engine, starts=1, vacancies=False)
+    living = levels(results, "deprived_fifth_households")
+    return living["policy"].iloc[-1] / living["baseline"].iloc[-1] - 1
+
+
+@pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
+def test_a_deprivation_blind_city_does_not_seek_deprivation(town, engine):
+    assert abs(growth_of_the_deprived_fifth(town, engine)) < 0.03
+
+
+def test_without_clearing_again_it_would(town, monkeypatch):
+    monkeypatch.setattr("neighbourhoods.simulation.clearing.Clearing.update", lambda *_: None)
+    assert growth_of_the_deprived_fifth(town, "agents") > 0.3
+
+
+@pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
+def test_a_group_blind_city_grows_less_segregated(town, engine):
+    last, _ = effects(town, nh.Tastes(blind_to="deprived"), engine=engine, starts=1)
+    assert last.loc["dissimilarity", "upper"] < -0.02
+    last, _ = effects(town, nh.Tastes(blind_to="ethnic"), behaviour="bruch_mare2012", engine=engine, starts=1)
+    assert last.loc["ethnic_dissimilarity", "upper"] < -0.02
+
+
+def test_coefficients_are_scaled_and_set(town):
+    assert effects(town, nh.Tastes(scale={"pull.distance*": 0.5}), years=2)[0].loc["move_distance", "lower"] > 0.3
+    assert effects(town, nh.Tastes(set={"pull.distance": -3}), years=2)[0].loc["move_distance", "upper"] < -0.5
+    assert (effects(town, nh.Tastes(scale={"*": 1}), years=2)[0]["mean"] == 0).all()
+
+
+def test_restrictions_are_kept_to(town):
+    policy = nh.Restrict(who="tenure != 'social'", radius=2, price_to_income=6)
+    model = nh.MarketModel(town, policies=[policy], run_in=5)
+    before, tenure = (np.array(model.agents.get(name)) for name in ("area", "tenure"))
+    model.step()
+    after, income, areas = np.array(model.agents.get("area")), np.array(model.agents.get("income")), model.areas
+    distance = np.hypot(*(areas[["x", "y"]].to_numpy()[after] - areas[["x", "y"]].to_numpy()[before]).T) / 1000
+    ratio = areas["house_price"].to_numpy()[after] / income
+    bound, free = (after != before) & (tenure != "social"), (after != before) & (tenure == "social")
+    assert bound.sum() > 100 and distance[bound].max() <= 2 < distance[free].max()
+    assert ratio[bound].max() <= 6 < ratio[free].max()
+
+
+@pytest.mark.parametrize(("behaviour", "column"), [("steele2016", "price_change"), (PRICED, "price_change_money")])
+def test_prices_rise_where_demand_does_and_shorten_the_queue(town, behaviour, column):
+    policy = nh.Regenerate(where=WORST, change=-1)
+    (fixed, _), (last, _) = (effects(town, policy, behaviour=behaviour, price_response=rate) for rate in (0, 2))
+    assert last.loc[f"targeted_{column}", "lower"] > 0 > last.loc[f"rest_{column}", "mean"]
+    assert last.loc["frustrated_rate", "mean"] < fixed.loc["frustrated_rate", "mean"]
+    assert last.loc["resident_stayed", "mean"] < fixed.loc["resident_stayed", "mean"]
+
+
+class Park(nh.Policy):
+    draw: float
+
+    def apply(self, levers, areas, households):
+        levers.attract(areas, self.draw, households)
+
+
+def test_a_users_own_policy_runs_and_is_recorded(town):
+    last, results = effects(town, Park(where=BEST, who="deprived", draw=1))
+    assert last.loc["targeted_deprived_share", "lower"] > 0
+    assert (
+        results.record["settings"]["policy"][0]["kind"] == "Park" and "Park(draw=1.0)" in results.record["policies"][0]
+    )
+
+
+def test_conditions_codes_and_polygons_pick_the_same_areas(town, tmp_path):
+    placed = nh.read_geography(town.areas.set_crs(27700))
+    chosen = placed.areas.query(WORST)
+    gpd.GeoSeries([chosen.union_all()], crs=27700).to_crs(4326).to_file(tmp_path / "zone.geojson")
+    for selection in ({"where": WORST}, {"codes": chosen["area"].tolist()}, {"polygons": tmp_path / "zone.geojson"}):
+        assert nh.Regenerate(change=1, **selection)._targets(placed) == set(chosen["area"])
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: nh.MovingCost(change=1, who="income < 0"), "matches no household"),
+        (lambda: nh.MovingCost(change=1, who="tenure != 'socail'"), "Did you mean 'social'"),
+        (lambda: nh.MovingCost(change=1, codes=["nowhere"]), "holds nowhere"),
+        (lambda: nh.Build(dwellings=5, tenure="council"), "no dwellings of tenure 'council'"),
+        (lambda: nh.Build(dwellings=5, share=0.1), "either"),
+        (lambda: nh.Regenerate(change=1, who="deprived"), "Remove 'who'"),
+        (lambda: nh.Tastes(scale={"pull.distanse": 2}), "Did you mean 'pull.distance'"),
+        (lambda: nh.Tastes(blind_to="deprived", who="deprived"), "for a whole market"),
+        (lambda: nh.Vouchers(value=1, take_up=1), "need areas"),
+    ],
+)
+def test_a_policy_that_cannot_act_is_refused(hamlet, make, words):
+    with pytest.raises(nh.InputError, match=words):
+        nh.Scenario(hamlet, policies=[make()]).run()
+
+
+places = st.sampled_from([WORST, BEST, "deprivation > -9"])
+people = st.sampled_from(["deprived", "not deprived", "tenure == 'private'", "origin_deprivation > 0"])
+tenures, starts, shares = st.sampled_from([None, "owned", "social"]), st.integers(1, 3), st.floats(0.05, 1)
+any_policy = st.one_of(
+    st.builds(nh.Regenerate, where=places, start=starts, change=st.floats(-2, 2)),
+    st.builds(nh.Build, where=places, start=starts, dwellings=st.integers(1, 30), tenure=tenures),
+    st.builds(nh.Demolish, where=places, start=starts, share=shares, tenure=tenures),
+    st.builds(nh.Reserve, where=places, start=starts, who=people, share=st.floats(0.05, 0.2), tenure=tenures),
+    st.builds(nh.Vouchers, where=places, start=starts, who=people, value=st.floats(0.1, 5), take_up=shares),
+    st.builds(nh.MovingCost, where=places, start=starts, who=people, change=st.floats(-5, 5)),
+    st.builds(nh.Income, where=places, start=starts, who=people, factor=shares),
+    st.builds(nh.Tastes, start=starts, who=people, scale=st.just({"*deprivation*": 3.0})),
+    st.builds(nh.Restrict, where=places, start=starts, radius=st.floats(0.5, 5), price_to_income=st.floats(3, 20)),
+)
+any_rules = st.sampled_from([{}, {"exit_rate": 0.1, "entry_rate": 0.12, "fill_rate": 0.5, "price_response": 1}])
+
+
+@given(policies=st.lists(any_policy, min_size=1, max_size=5), rules=any_rules, seed=st.integers(0, 99))
+def test_under_any_mix_nobody_vanishes_no_stock_overfills_and_agents_match_the_batch(hamlet, policies, rules, seed):
+    rules = rules | {"policies": policies, "seed": seed, "run_in": 5, "move_rate": 0.25}
+    model, single = (nh.MarketModel(hamlet, agent=agent, **rules) for agent in (None, nh.Household))
+    state, expected = model._state, hamlet.areas["households"].sum()
+    for _ in range(3):
+        model.step()
+        single.step()
+        expected += model._totals.get("entered", 0) - model._totals.get("left", 0)
+        assert len({*state.people.key, *model._unhoused.key}) == len(state.people) + len(model._unhoused) == expected
+        living = np.zeros_like(state.stock)
+        np.add.at(living, (state.people.columns["tenure"].codes, state.people.area), 1)
+        assert (living <= state.stock).all()
+        assert model._totals == pytest.approx(single._totals)
+    history = model.history()
+    pd.testing.assert_frame_equal(history, single.history(), check_exact=True)
+    assert sorted(single.agents.get("area")) == sorted(state.people.area)
+    assert (history.groupby("area")["households"].diff().fillna(0) == history.eval("moves_in - moves_out")).all()
