@@ -13,8 +13,8 @@ from neighbourhoods.choice.flows import expected_flows
 from neighbourhoods.errors import InputError
 from neighbourhoods.simulation import enact
 from neighbourhoods.simulation.anderson import Solution
-from neighbourhoods.simulation.clearing import Clearing, drop_group_constants
 from neighbourhoods.simulation.classes import by_group, mass_of
+from neighbourhoods.simulation.clearing import Clearing, drop_group_constants
 from neighbourhoods.simulation.levers import Levers
 from neighbourhoods.simulation.long_run import SHUT, find_long_run, price_sensitivity
 from neighbourhoods.simulation.policy import Programme

@@ -119,7 +119,7 @@ def test_without_clearing_again_it_would(town, monkeypatch):
 
 @pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
 def test_a_group_blind_city_grows_less_segregated(town, engine):
-    last, _ = effects(town, nh.Tastes(blind_to="deprived"), engine=engine, starts=1)
+    last, _ = effects(town, nh.Tastes(blind_to="deprived"), years=20, engine=engine, starts=1)
     assert last.loc["dissimilarity", "upper"] < -0.02
     last, _ = effects(town, nh.Tastes(blind_to="ethnic"), behaviour="bruch_mare2012", engine=engine, starts=1)
     assert last.loc["ethnic_dissimilarity", "upper"] < -0.02
