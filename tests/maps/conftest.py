@@ -57,7 +57,7 @@ def grid(town):
 
 @pytest.fixture(scope="session")
 def results(grid):
-    return simulate(grid)
+    return simulate(grid, feedback=1)  # So little that the policy stands clear of chance in these tiny areas.
 
 
 @pytest.fixture(scope="session")
