@@ -1,6 +1,6 @@
 """Does the calibrated baseline hold in every market of over 20 areas?
 
-python -m scenarios.baseline_study AREAS.parquet
+python -m scenarios.baseline_study AREAS.parquet [MARKET]...
 """
 
 import argparse
@@ -25,7 +25,9 @@ def measure(market):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("areas", help="a geography in the standard form")
-    geography = nh.read_geography(parser.parse_args().areas)
+    parser.add_argument("markets", nargs="*", help="only these")
+    options = parser.parse_args()
+    geography = nh.read_geography(options.areas).market(*options.markets)
     sizes = geography.areas["market"].value_counts(ascending=True)
     rows = []
     for name in sizes.index[sizes > 20]:

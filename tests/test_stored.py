@@ -22,4 +22,4 @@ def test_run_format_1_opens_whole(tmp_path):
     pd.testing.assert_frame_equal(results.areas(), pd.read_parquet(STORED / "run-1" / "areas.parquet"))
     written = pd.read_csv(STORED / "run-1" / "effects.csv")
     pd.testing.assert_frame_equal(results.effects().merge(written[["year", "market", "indicator"]]), written)
-    assert "Cawdale" in nh.write_report(results, tmp_path / "r.html").read_text("utf-8")
+    assert "Aldermouth" in nh.write_report(results, tmp_path / "r.html").read_text("utf-8")

@@ -1,0 +1,52 @@
+"""Time and memory for a whole country, and how they grow with the number of households.
+
+python -m benchmarks.scale AREAS.parquet
+
+Each figure comes from the whole `run` command for one replicate of the baseline, in a process of its own, with
+compiled code already cached. Calibration is what a run takes beyond the same run from its cached starts.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+YEARS = 20
+
+
+def measure(folder, geography, **settings):
+    """Seconds and peak gigabytes."""
+    settings = {"geography": str(geography.resolve()), "replicates": 1, "report": False} | settings
+    (folder / "s.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
+    command = [sys.executable, "-m", "neighbourhoods", "run", folder / "s.toml", "--out", folder / "run", "--force"]
+    began = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).pid, 0)
+    if status:
+        sys.exit(f"The run failed: {settings}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1e6
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("areas", type=Path)
+    areas, totals = parser.parse_args().areas, []
+    for sample in (0.1, 1):
+        with tempfile.TemporaryDirectory() as folder:
+            whole, memory = measure(Path(folder), areas, sample=sample, years=YEARS)
+            cached, short = (measure(Path(folder), areas, sample=sample, years=years)[0] for years in (YEARS, 1))
+        totals.append((whole, memory))
+        print(
+            f"sample {sample:g}: {whole:.0f} s and {memory:.2f} GB for {YEARS} years. Calibration takes "
+            f"{whole - cached:.0f} s, and each further year {(cached - short) / (YEARS - 1):.2f} s.",
+            flush=True,
+        )
+    times, memory = (large / small for small, large in zip(*totals, strict=True))
+    print(f"Ten times the households take {times:.1f} times as long and {memory:.1f} times the memory.")
+
+
+if __name__ == "__main__":
+    main()
