@@ -65,11 +65,7 @@ def overview(view: View, series: Series, lead: str) -> str:
             _, lower, upper = series.bands[:, series.indicators.index(name), 2, :, -1].T
             if np.nan_to_num([lower, upper]).any():
                 down, up, count = (upper < 0).sum(), (lower > 0).sum(), np.isfinite(lower).sum()
-                tally = {"clearly lowers it": down, "clearly raises it": up, "has no clear effect": count - down - up}
-                parts = " and ".join(f"{verdict} in {markets}" for verdict, markets in tally.items() if markets)
-                return f"The run measures {_subject(name)} in {count} of its {len(series.markets)} markets. " + (
-                    f"The policy {parts}. {onward}"
-                )
+                return f"{_tally(_subject(name), down, up, count, len(series.markets))} {onward}"
     return f"The run covers {len(series.markets)} markets. {onward}"
 
 
@@ -93,6 +89,14 @@ def last_year(series: Series, market: str) -> list[dict[str, Any]]:
             }
         )
     return rows
+
+
+def _tally(subject: str, down: int, up: int, measured: int, markets: int) -> str:
+    verdicts = {"clearly lowers": down, "clearly raises": up, "has no clear effect on": measured - down - up}
+    (verdict, count), *others = sorted(verdicts.items(), key=lambda pair: -pair[1])
+    where = f"all {markets}" if count == markets else f"{count} of the {markets}"
+    rest = "".join(f", and {verdict} it in {count}" for verdict, count in others if count)
+    return f"The policy {verdict} {subject} in {where} markets{rest}."
 
 
 def _clear(band: np.ndarray) -> bool:

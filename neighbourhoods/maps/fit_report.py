@@ -14,7 +14,7 @@ from neighbourhoods.maps.districts import district_effects, fitted_areas, plot_d
 from neighbourhoods.maps.findings import number
 from neighbourhoods.maps.fit_charts import plot_checks, plot_forest, plot_trace
 from neighbourhoods.maps.land import Land, credit
-from neighbourhoods.maps.pages import picture, write_page
+from neighbourhoods.maps.pages import picture, settings_shown, write_page
 
 _SCORES = {
     "log_likelihood": "Log-likelihood",
@@ -44,7 +44,7 @@ def write_fit_report(fit: Any, path: str | Path, truth: pd.Series | None) -> Pat
         trace=None if getattr(fit, "posterior", None) is None else picture(plot_trace(fit), dense=True),
         checks=_checks(fit),
         districts=picture(plot_district_effects(fit), dense=True) if mapped else None,
-        settings=[(name, value) for name, value in record["settings"].items() if value not in (None, "", [], {}, ())],
+        settings=settings_shown(record["settings"]),
         credit="" if areas is None else credit(areas, record.get("credit", ())),
     )
 

@@ -167,7 +167,7 @@ def _shapes(places: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     lacking = shapely.is_missing(shapes)
     if lacking.all() and placed.any():
         shapes[placed] = voronoi_cells(positions[placed])
-        notes.append("The geography has no boundaries, so each area is drawn as the land nearest its centre.")
+        notes.append("With no boundaries to hand, each area is drawn as the land nearest its centre.")
     elif (discs := lacking & placed).any():
         radius = np.sqrt(np.median(shapely.area(shapes[~lacking]))) / 3
         shapes[discs] = shapely.buffer(shapely.points(positions[discs]), radius)

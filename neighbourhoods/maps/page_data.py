@@ -15,7 +15,7 @@ from neighbourhoods.maps.series import Series
 from neighbourhoods.progress import Progress
 
 _CLEAR, _NO_MEAN, _NO_INTERVAL = 1, 2, 4  # As in page/data.js.
-_SHADES = 60  # Values are rounded for the page, but finely enough to give a scale this many shades.
+_SHADES = 130  # Values are rounded for the page, but finely enough to give a scale this many shades.
 _GRID = 2**17
 _POINTS, _POINTS_AN_AREA = 300_000, 40
 

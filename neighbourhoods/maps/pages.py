@@ -1,6 +1,7 @@
 """Filling the page templates. A page carries its style, script and pictures, and may fetch nothing."""
 
 import hashlib
+import json
 import re
 from importlib import resources
 from pathlib import Path
@@ -40,6 +41,15 @@ def write_page(template: str, path: str | Path, **values: Any) -> Path:
     )
     write_text(page, path)
     return Path(path)
+
+
+def settings_shown(settings: dict[str, Any]) -> list[tuple[str, str]]:
+    """The settings that are set, as a settings file would spell them."""
+    return [
+        (name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str))
+        for name, value in settings.items()
+        if value not in (None, "", [], {}, ())
+    ]
 
 
 def picture(drawn: Figure | Axes | np.ndarray, dense: bool = False) -> str:

@@ -12,7 +12,7 @@ from neighbourhoods.maps import findings
 from neighbourhoods.maps.fit_report import fit_section, write_fit_report
 from neighbourhoods.maps.layers import View, market_name
 from neighbourhoods.maps.page_data import page_data
-from neighbourhoods.maps.pages import PAGES, write_page
+from neighbourhoods.maps.pages import PAGES, settings_shown, write_page
 from neighbourhoods.maps.series import Series
 from neighbourhoods.scenarios.results import DRIFT_LIMITS, Results
 
@@ -71,7 +71,7 @@ def write_report(
         moves_note="",
         calibration=_calibration(view),
         fit=None if fit is None else fit_section(fit, truth),
-        settings_shown=[(name, value) for name, value in record["settings"].items() if value not in (None, [], {})],
+        settings_shown=settings_shown(record["settings"]),
         credit=view.credit,
     )
 
