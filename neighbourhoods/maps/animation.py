@@ -62,7 +62,7 @@ def animate(
         with Progress("Drawing", len(rows)) as bar:
             for row in rows:
                 pixels = stage.paint(page.copy(), row, palette)
-                stamp_year(pixels, view.years[row], figure.dpi, palette)
+                stamp_year(pixels, view.when(row), figure.dpi, palette)
                 yield pixels, _LAST_TICKS if row == rows[-1] or len(rows) == 2 else _TICKS
                 bar.advance()
 
@@ -88,11 +88,11 @@ def area_numbers(ax: Axes, land: Land) -> np.ndarray:
     return np.where(pixels[..., 3] > 0, pixels.view("<i4")[..., 0] & 0xFFFFFF, -1)
 
 
-def stamp_year(pixels: np.ndarray, year: int, dpi: float, palette: film.Palette | None) -> None:
+def stamp_year(pixels: np.ndarray, when: str, dpi: float, palette: film.Palette | None) -> None:
     """Write the year in a frame's top right corner."""
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), round(0.2 * dpi))
     label = Image.new("RGB", (int(YEAR_WIDTH * dpi), int(0.27 * dpi)), "white")
-    ImageDraw.Draw(label).text((0.1 * dpi, 0), f"Year {year}", fill=style.INK, font=font)
+    ImageDraw.Draw(label).text((0.1 * dpi, 0), when.capitalize(), fill=style.INK, font=font)
     top, right = int(0.16 * dpi), int(0.1 * dpi)
     patch = np.asarray(label) if palette is None else palette.roughly(np.asarray(label))
     pixels[top : top + label.height, -right - label.width : -right] = patch

@@ -6,9 +6,10 @@ from matplotlib.ticker import MaxNLocator
 
 from neighbourhoods.errors import InputError, listing, suggest
 from neighbourhoods.maps import style
-from neighbourhoods.maps.layers import TITLES, View, measure, spelt
+from neighbourhoods.maps.layers import TITLES, View, spelt
 from neighbourhoods.maps.series import Series
 from neighbourhoods.maps.sheet import footnote
+from neighbourhoods.scenarios.indicators import measure
 from neighbourhoods.scenarios.results import Results
 
 _LOOKS = {"baseline": ("#4d5866", "--"), "policy": ("#0072b2", "-"), "difference": (style.ORANGE, "-")}

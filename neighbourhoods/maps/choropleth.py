@@ -69,7 +69,7 @@ def plot_maps(
         if count > _MOST_PANELS:
             raise InputError(f"{count} maps would not be legible on one page. Choose fewer years, or animate them.")
         lines = -(-len(rows) // _MOST_COLUMNS) if len(layers) == 1 else len(layers) if series else 1
-        heading = f"{name} in {view.place}" + f", year {view.years[rows[0]]}" * (not series)
+        heading = f"{name} in {view.place}" + f", {view.when(rows[0])}" * (not series)
         grid = sheet(land.bounds, (lines, -(-count // lines)), heading, notes, view.credit, beside=series)
         for spare in grid.flat[count:]:
             spare.remove()
@@ -85,7 +85,7 @@ def plot_maps(
         for row, ax in zip(rows, line, strict=True):
             dress(ax, view, layer, named=ax is axes[0, 0])
             furniture.fill(ax, land.paths, layer.scale.palette()[layer.numbers(row)] / 255)
-            furniture.title(ax, layer.title + f", year {view.years[row]}" * (series or not own))
+            furniture.title(ax, layer.title + f", {view.when(row)}" * (series or not own))
         label = layer.unit if own else f"{name}\n({layer.unit})"
         furniture.legend(line[min(columns, len(line)) - 1], layer.scale, label, beside=series)
     furniture.scale_bar(barred)

@@ -63,7 +63,7 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
         for crowd in crowds:
             crowd.draw(row, share)
         pixels = pixels[..., :3].copy()
-        stamp_year(pixels, view.years[row], figure.dpi, None)
+        stamp_year(pixels, view.when(row), figure.dpi, None)
         return pixels
 
     def frames() -> Iterator[film.Frame]:
@@ -96,14 +96,12 @@ def spots_within(shapes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _homes(view: View, arms: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Where each household lives [arm, year, household, xy], NaN while it is absent; and whether it is deprived."""
-    journeys, rng = view.results.journeys(), np.random.default_rng(0)  # type: ignore[attr-defined]
+    journeys, rng = view.results.journeys(), np.random.default_rng(0)
     area = pd.Index(view.land.places["area"]).get_indexer(journeys["area"])
     journeys = journeys.assign(area=area)[area >= 0]
     if journeys.empty:
         raise InputError('This run followed no households. Run it with engine = "agents".')
-    # A household never leaves its market, but its number may be used again in another.
-    market = view.land.places["market"].to_numpy()[journeys["area"]]
-    who = journeys.assign(market=market).groupby(["market", "household"]).ngroup().to_numpy()
+    who = pd.factorize(journeys["household"], sort=True)[0]
     who = rng.permutation(who.max() + 1)[who]
     journeys = journeys.assign(household=who)[who < _MOST_DOTS]
     # A household has one spot in an area, in both arms, so the arms differ only where the policy moved it.

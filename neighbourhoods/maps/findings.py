@@ -4,16 +4,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neighbourhoods.maps.layers import HEADLINES, View, market_name, measure, spelt
+from neighbourhoods.maps.layers import View, market_name, spelt
 from neighbourhoods.maps.series import Series
+from neighbourhoods.scenarios.indicators import HEADLINES, measure
 
-_OPENING, _FURTHER = 2, 5  # Sentences in the opening paragraph, and in the list under it.
+_OPENING, _MOST = 2, 6  # Sentences in the opening paragraph, and in all.
+_ALWAYS = ("displaced", "unhoused", "dissimilarity")  # Never crowded out.
+_RELATIVE = ("welfare", "targeted_price")  # Their baselines are near zero by construction.
+_NOTHING = 1e-7  # A smaller difference is a solver's rounding.
 _SUBJECTS = {
     "targeted_deprivation": "deprivation in the targeted areas",
     "targeted_households": "the number of households in the targeted areas",
     "targeted_deprived_share": "the share of households in the targeted areas that are deprived",
     "dissimilarity": "the segregation of deprived households (the dissimilarity index)",
-    "isolation": "the isolation index of deprived households",
+    "targeted_price_change": "prices in the targeted areas",
+    "targeted_price_change_money": "prices in the targeted areas",
+    "neighbour_deprived_share": "the share of households that are deprived next door to the targeted areas",
+    "rest_deprived_share": "the share of households that are deprived in areas further away",
+    "resident_deprivation": "deprivation around the targeted areas' original residents (wherever they now live)",
+    "resident_stayed": "the share of the targeted areas' original residents who live there",
+    "displaced": "the number of households displaced",
+    "unhoused": "the number of displaced households still without a home",
+    "deprivation_of_deprived": "deprivation in the area of the average deprived household",
+    "ethnic_dissimilarity": "ethnic segregation (the dissimilarity index)",
+    "frustrated_rate": "the share of would-be movers who miss their first choice",
+    "welfare_deprived": "the welfare of deprived households",
+    "welfare_others": "the welfare of other households",
+    "welfare_money_deprived": "the welfare of deprived households",
+    "welfare_money_others": "the welfare of other households",
     "move_rate": "the share of households that move in a year",
 }
 
@@ -30,29 +48,35 @@ def number(value: float, decimals: int, signed: bool = False) -> str:
     return f"{value:{sign}z,.{decimals}f}".replace("-", "−")
 
 
-def headlines(series: Series) -> list[str]:
-    return [name for name in HEADLINES if name in series.indicators]
+def chosen(view: View, bands: dict[str, np.ndarray]) -> list[str]:
+    """The headline indicators to speak of: the clear effects, and then some that are not, so that those show too."""
+    names = [name for name in HEADLINES if name in bands]
+    if not view.has_policy:
+        return names[:_MOST]
+    changed = [name for name in names if np.abs(np.nan_to_num(bands[name][2, :, -1])).max() > _NOTHING]
+    clear = [name for name in changed if _clear(bands[name][2, :, -1])]
+    unclear = [name for name in changed if name not in clear]
+    clear = clear[: _MOST - min(2, len(unclear))]
+    picked = [*clear, *unclear][:_MOST]
+    return picked + [name for name in _ALWAYS if name in changed and name not in picked]
 
 
 def finding(view: View, series: Series, market: str) -> Finding:
     bands, place = series.of_market(market), market_name(market)
-    names = [name for name in HEADLINES if name in bands]
-    when = "In the long run" if view.sparse else f"By year {view.years[-1]}"
+    names = chosen(view, bands)
     if not view.has_policy:
         said = [_course(name, bands[name][0]) for name in names]
-        return Finding(" ".join([f"This is {place} with no policy.", *said[:_OPENING]]), said[_OPENING:][:_FURTHER])
+        return Finding(" ".join([f"This is {place} with no policy.", *said[:_OPENING]]), said[_OPENING:])
     targeted = view.land.places["targeted"][view.land.places["market"] == market]
     count, total = int(targeted.sum()), len(targeted)
     reach = "every area" if count == total else f"{count:,} of the {total:,} areas" if count else "no area"
     scene = f"In {place} the policy targets {reach}."
-    changed = [name for name in names if np.nan_to_num(bands[name][2, :, -1]).any()]
-    if not changed:
+    when = "In the long run" if view.sparse else f"By year {view.years[-1]}"
+    if not names:
         return Finding(f"{scene} {when}, none of the main indicators differs from the baseline.", [])
-    # What the policy aims at comes first whatever its verdict; then the clear effects; then the unclear.
-    ranked = [changed[0], *sorted(changed[1:], key=lambda name: not _clear(bands[name][2, :, -1]))]
-    said = [_effect(name, bands[name][:, :, -1]) for name in ranked]
+    said = [_effect(name, bands[name][:, :, -1]) for name in names]
     first = f"{when}, {said[0][0].lower()}{said[0][1:]}"
-    return Finding(" ".join([scene, first, *said[1:_OPENING]]), said[_OPENING:][:_FURTHER])
+    return Finding(" ".join([scene, first, *said[1:_OPENING]]), said[_OPENING:])
 
 
 def overview(view: View, series: Series, lead: str) -> str:
@@ -61,11 +85,10 @@ def overview(view: View, series: Series, lead: str) -> str:
         return ""
     onward = f"What follows is for {market_name(lead)}; choose another market below."
     if view.has_policy and view.replicates > 1:
-        for name in headlines(series):
+        for name in chosen(view, series.of_market(lead))[:1]:
             _, lower, upper = series.bands[:, series.indicators.index(name), 2, :, -1].T
-            if np.nan_to_num([lower, upper]).any():
-                down, up, count = (upper < 0).sum(), (lower > 0).sum(), np.isfinite(lower).sum()
-                return f"{_tally(_subject(name), down, up, count, len(series.markets))} {onward}"
+            down, up, count = (upper < 0).sum(), (lower > 0).sum(), np.isfinite(lower).sum()
+            return f"{_tally(_subject(name), down, up, count, len(series.markets))} {onward}"
     return f"The run covers {len(series.markets)} markets. {onward}"
 
 
@@ -134,7 +157,7 @@ def _effect(name: str, last: np.ndarray) -> str:
     near, far = (number(limit, decimals) for limit in sorted([abs(lower), abs(upper)]))
     change = _amount(number(abs(mean), decimals), change_unit)
     baseline = _amount(number(last[0, 0], unit.decimals), "%" * (unit.unit == "%"))
-    against = f", against a baseline of {baseline}" * bool(last[0, 0])
+    against = f", against a baseline of {baseline}" * (bool(last[0, 0]) and not name.startswith(_RELATIVE))
     return f"It {'raises' if mean > 0 else 'lowers'} {subject} by {change} (95% interval {near} to {far}){against}."
 
 

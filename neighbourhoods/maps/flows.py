@@ -53,7 +53,7 @@ def plot_flows(
         which = f"The {len(rows):,} largest of {len(edges):,} flows" if len(rows) < len(edges) else "All the flows"
         share = sizes.sum() / edges["size"].sum()
         notes = f"{which}{', from those in this view' * (not seen.all())}: {share:.0%} of the total."
-    notes = " ".join([*["Simulated."] * isinstance(ground, Results), notes, *([] if land is None else land.notes)])
+    notes = " ".join([*([View(ground).provenance] if isinstance(ground, Results) else []), notes, *([] if land is None else land.notes)])
     ax = canvas(ax, bounds, title, notes, source)
     if land is not None:
         furniture.fill(ax, land.paths, style.LAND)
@@ -65,7 +65,7 @@ def plot_flows(
         shapes = _arrows(ends[0][rows], ends[1][rows], widths, point, graph.is_directed())
         look = {"facecolors": style.BLUE, "edgecolors": "white", "linewidths": 0.15, "alpha": 0.8}
         ax.add_collection(PolyCollection(list(shapes), zorder=4, gid="flows", **look), autolim=False)  # type: ignore[arg-type]
-        _legend(ax, sizes.max(), graph.graph.get("unit", weight))
+        _legend(ax, sizes.max(), graph.graph.get("unit", weight + " a year" * isinstance(ground, Results)))
     busiest = edges.melt("size", value_name="node").groupby("node", sort=False)["size"].sum()
     named = nodes.loc[busiest.sort_values(ascending=False).index].dropna(subset="name").assign(tier=0)
     furniture.place_names(ax, land.names if land is not None and len(land.names) else named)
@@ -79,7 +79,7 @@ def plot_run_flows(results: Results, show: list[str] | None, market: str | None,
     arms = view.shown(show) if show else view.shown(None)[:2][-1:]
     if len(arms) > 1 or arms == ["difference"]:
         raise InputError("A flow map shows one arm. Show the baseline or the policy.")
-    graph = results.flows(arms[0])  # type: ignore[attr-defined]
+    graph = results.flows(arms[0])
     graph = graph.subgraph(node for node, home in graph.nodes(data="market") if market in (None, home))
     return plot_flows(graph, results, title=f"Moves between districts of {view.place}: {arms[0]}", zoom=zoom)
 

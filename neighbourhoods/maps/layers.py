@@ -9,19 +9,13 @@ from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.geography.standard import ONLY_MARKET
 from neighbourhoods.maps.land import Land, credit
 from neighbourhoods.maps.scales import Scale
-from neighbourhoods.scenarios.indicators import AREA_MEASURES, INDICATORS, Measure
+from neighbourhoods.scenarios.indicators import Measure, measure
 from neighbourhoods.scenarios.results import Results
 
 TITLES = {"baseline": "Baseline", "policy": "Policy", "difference": "Policy minus baseline"}
-_CHANGES = ("price_change",)  # Columns that are themselves differences.
+_CHANGES = ("price_change", "price_change_money")  # Columns that are themselves differences.
 _FLOWS = ("moves_in", "moves_out")  # Columns that have no value before the first year has passed.
 
-
-HEADLINES = tuple(INDICATORS)
-
-
-def measure(name: str) -> Measure:
-    return (AREA_MEASURES | INDICATORS)[name]
 
 
 def market_name(market: str) -> str:
@@ -30,7 +24,7 @@ def market_name(market: str) -> str:
 
 def spelt(unit: str) -> str:
     """A unit as a lay reader would say it."""
-    return {"SD": "standard deviations"}.get(unit, unit)
+    return {"SD": "standard deviations", "utility": "units of utility"}.get(unit, unit)
 
 
 class Layer(NamedTuple):
@@ -92,7 +86,11 @@ class View:
     @property
     def provenance(self) -> str:
         count = f"mean of {self.replicates} replicates" if self.replicates > 1 else "one replicate, so no intervals"
-        return f"Simulated, {count}."
+        sample = self.results.record["settings"]["sample"]
+        return f"Simulated{f' on {100 * sample:g}% of households' if sample < 1 else ''}, {count}."
+
+    def when(self, row: int) -> str:
+        return ("start", "long run")[row] if self.sparse else f"year {self.years[row]}"
 
     def row(self, year: int | None) -> int:
         """Where a year lies in the arrays; by default, the last."""
@@ -116,7 +114,9 @@ class View:
 
     def measure(self, column: str) -> Measure:
         if column not in self.results.columns:
-            raise InputError(f"'{column}' cannot be mapped. {suggest(column, self.results.columns)}")
+            whole = any(column in indicators for indicators in self.results._by_market.values())
+            reason = ": it describes a whole market, and is charted in the report" * whole
+            raise InputError(f"'{column}' cannot be mapped{reason}. {suggest(column, self.results.columns)}")
         return measure(column)
 
     def layers(self, column: str, show: str | Sequence[str] | None = None) -> list[Layer]:

@@ -10,24 +10,28 @@ import shapely
 from neighbourhoods.maps import packing
 from neighbourhoods.maps.furniture import tick_label
 from neighbourhoods.maps.land import Land
-from neighbourhoods.maps.layers import Layer, View, market_name, measure, spelt
+from neighbourhoods.maps.layers import Layer, View, market_name, spelt
 from neighbourhoods.maps.series import Series
 from neighbourhoods.progress import Progress
+from neighbourhoods.scenarios.indicators import measure
 
 _CLEAR, _NO_MEAN, _NO_INTERVAL = 1, 2, 4  # As in page/data.js.
 _SHADES = 130  # Values are rounded for the page, but finely enough to give a scale this many shades.
+_SIDE_COLUMNS = ("moves_in", "moves_out", "dwellings")  # The map never opens on these.
 _GRID = 2**17
 _POINTS, _POINTS_AN_AREA = 300_000, 40
 
 
 def page_data(view: View, series: Series, lead: str, first: list[str]) -> dict[str, Any]:
     """Everything that the script reads. The charts open on the `lead` market, with the indicators `first`."""
-    columns = []
+    columns, telling = [], {"deprived_share": 0}
     with Progress("Writing the report", len(view.results.columns)) as bar:
         for name in view.results.columns:
-            unit = view.measure(name)
-            layers = [_layer(layer, unit.decimals) for layer in view.layers(name)]
+            unit, panels = view.measure(name), view.layers(name)
+            layers = [_layer(layer, unit.decimals) for layer in panels]
             columns.append({"name": name, "title": unit.title, "layers": layers})
+            if name not in _SIDE_COLUMNS:
+                telling[name] = 0 if panels[-1].clear is None else int(panels[-1].clear[-1].sum())
             bar.advance()
     return {
         "years": view.years,
@@ -38,6 +42,7 @@ def page_data(view: View, series: Series, lead: str, first: list[str]) -> dict[s
         "areas": _areas(view.land.places, series.markets),
         "map": _map(view.land) if view.land.drawable else None,
         "columns": columns,
+        "firstColumn": max(telling, key=telling.__getitem__),  # The one where most areas clearly differ.
         "indicators": [_indicator(name, name in first) for name in series.indicators],
         "series": packing.deflated(series.bands.astype("<f4").tobytes()),
         "moves": _moves(view, series.markets),
@@ -111,4 +116,12 @@ def _layer(layer: Layer, decimals: int) -> dict[str, Any]:
 
 
 def _moves(view: View, markets: list[str]) -> dict[str, Any] | None:
-    return None
+    """For each market and arm, the moves a year from each decile to each."""
+    table = view.results.decile_moves()
+    if not table["moves"].any():
+        return None
+    cells = np.zeros((len(markets), 1 + view.has_policy, 100))
+    market, arm = pd.Index(markets).get_indexer(table["market"]), (table["arm"] == "policy").astype(int)
+    cells[market, arm, 10 * table["from_decile"] + table["to_decile"] - 11] = table["moves"]
+    levels, differences = (packing.encoded(Scale(0, 1, diverging).palette().tobytes()) for diverging in (False, True))
+    return {"cells": cells.round(2).tolist(), "levels": levels, "differences": differences}

@@ -17,7 +17,7 @@ from neighbourhoods.maps.series import Series
 from neighbourhoods.scenarios.results import DRIFT_LIMITS, Results
 
 _FIRST_CHARTS = 6
-_CAUTIONS = ("is synthetic", "is simulated", "NOT CONVERGED", "not calibrated")
+_CAUTIONS = ("is synthetic", "is simulated", "NOT CONVERGED", "not calibrated", "dwellings are simulated", "no household responds")
 _DRIFT = {  # Each measure's heading, factor, decimals and unit.
     "dissimilarity": ("Change in dissimilarity", 1, 3, ""),
     "deprivation_correlation": ("Correlation of first and last deprivation", 1, 3, ""),
@@ -42,7 +42,7 @@ def write_report(
     view = View(subject)
     record, series = view.results.record, Series.of(view)
     lead = _lead_market(view)
-    first = (findings.headlines(series) or series.indicators)[:_FIRST_CHARTS]
+    first = (findings.chosen(view, series.of_market(lead)) or series.indicators)[:_FIRST_CHARTS]
     markets = [
         {
             "name": market_name(market),
@@ -65,10 +65,8 @@ def write_report(
         overview=findings.overview(view, series, lead),
         markets=markets,
         reading=_reading(view),
-        first_column=_first_column(view),
         outlined=view.land.drawable and len(view.land.targeted) > 0,
         map_notes=view.land.notes,
-        moves_note="",
         calibration=_calibration(view),
         fit=None if fit is None else fit_section(fit, truth),
         settings_shown=settings_shown(record["settings"]),
@@ -80,10 +78,6 @@ def _lead_market(view: View) -> str:
     """The market with the most targeted areas, or else the most areas."""
     counts = view.land.places.groupby("market")["targeted"].agg(["sum", "size"])
     return counts.sort_values(["sum", "size"], ascending=False, kind="stable").index[0]
-
-
-def _first_column(view: View) -> str:
-    return "deprivation"
 
 
 def _summary(view: View) -> str:

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from neighbourhoods.maps.layers import HEADLINES, View, measure
-from neighbourhoods.scenarios.indicators import interval
+from neighbourhoods.maps.layers import View
+from neighbourhoods.scenarios.indicators import HEADLINES, INDICATORS, interval, measure
 
 
 class Series(NamedTuple):
@@ -21,24 +20,13 @@ class Series(NamedTuple):
 
     @classmethod
     def of(cls, view: View) -> "Series":
-        table, effects = view.results.indicators(), view.results.effects()
-        markets, present = sorted(view.markets), table["indicator"].unique().tolist()
-        names = [name for name in dict.fromkeys([*HEADLINES, *present]) if name in present]
-        table, effects = (rows[rows["market"].isin(markets)] for rows in (table, effects))
-
-        def places(rows: pd.DataFrame) -> list[np.ndarray]:
-            labels = {"market": markets, "indicator": names, "year": view.years}
-            return [pd.Index(known).get_indexer(rows[key]) for key, known in labels.items()]
-
-        shape, arms = (len(markets), len(names)), 1 + view.has_policy
-        values = np.full((view.replicates, *shape, arms, len(view.years)), np.nan)
-        market, name, year = places(table)
-        values[table["replicate"], market, name, (table["arm"] == "policy").astype(int), year] = table["value"]
-        bands = np.full((*shape, len(view.shown(None)), 3, len(view.years)), np.nan)
-        bands[:, :, :arms] = np.stack(interval(values), axis=3)
-        if view.has_policy:
-            market, name, year = places(effects)
-            bands[market, name, 2, :, year] = effects[["mean", "lower", "upper"]].to_numpy(dtype=float)
+        markets, by_market = sorted(view.markets), view.results._by_market
+        present = {name for market in markets for name in by_market[market]}
+        names = [name for name in dict.fromkeys([*HEADLINES, *INDICATORS, *sorted(present)]) if name in present]
+        bands = np.full((len(markets), len(names), len(view.shown(None)), 3, len(view.years)), np.nan)
+        for market, own in zip(markets, bands, strict=True):
+            for name, arms in by_market[market].items():
+                own[names.index(name)] = [interval(samples) for samples in (*arms, *np.diff(arms, axis=0))]
         factors = np.array([measure(name).factor for name in names])
         return cls(markets, names, bands * factors[:, None, None, None])
 

@@ -2,6 +2,8 @@
 
 export const data = JSON.parse(document.getElementById("report-data").textContent);
 
+export const when = (row) => (data.sparse ? ["Start", "Long run"][row] : `Year ${data.years[row]}`);
+
 // Flags that go with each mapped value.
 export const CLEAR = 1;
 const NO_MEAN = 2;

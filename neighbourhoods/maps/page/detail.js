@@ -1,6 +1,6 @@
 // One area's values this year, and its path over all the years.
 
-import { data } from "./data.js";
+import { data, when } from "./data.js";
 import { byId, element, format, formatInterval } from "./dom.js";
 import { fanChart } from "./fan.js";
 import { focusedArea, NOWHERE, state, watch } from "./state.js";
@@ -31,7 +31,7 @@ function showDetail(areas) {
   const within = [areas.district[area], data.markets[areas.market[area]], areas.targeted[area] && "targeted"];
   byId("area-name").textContent = areas.label(area);
   byId("area-place").textContent = within.filter(Boolean).join(" · ");
-  byId("area-year").textContent = `Year ${year}`;
+  byId("area-year").textContent = when(state.row);
   byId("area-values").replaceChildren(...layers.map((layer, at) => valueRow(layer, paths[at].points[state.row])));
   const chart = (from, to) => {
     const label = `${title} in ${areas.label(area)}, by year`;
@@ -60,7 +60,7 @@ export function watchDetail(areas) {
   // A screen reader hears a choice, but not every frame of the animation.
   watch(["column", "selected"], () => {
     const area = state.selected;
-    const said = area === NOWHERE ? [] : [areas.label(area), `year ${data.years[state.row]}`, ...words(areas, area)];
+    const said = area === NOWHERE ? [] : [areas.label(area), when(state.row).toLowerCase(), ...words(areas, area)];
     byId("spoken").textContent = said.join("; ");
   });
 }

@@ -1,6 +1,6 @@
 // Fan charts: means by year, in their 95% bands.
 
-import { data } from "./data.js";
+import { data, when } from "./data.js";
 import { drawn, format, roundStep } from "./dom.js";
 
 const [WIDTH, HEIGHT, TOP, RIGHT, BOTTOM] = [340, 180, 22, 10, 32];
@@ -51,22 +51,25 @@ export function fanChart(paths, { unit, label, year }) {
   const { ticks, labels } = valueAxis(paths, throughZero);
   const left = 12 + 6.5 * Math.max(4, ...labels.map((text) => text.length));
   const last = data.years.at(-1);
-  const x = (value) => left + (value / last) * (WIDTH - left - RIGHT);
+  const [right, inset] = [WIDTH - RIGHT, data.sparse ? 60 : 0];
+  const x = (value) => left + inset + (value / last) * (right - left - 2 * inset);
   const y = (value) => TOP + ((ticks.at(-1) - value) / (ticks.at(-1) - ticks[0])) * (HEIGHT - TOP - BOTTOM);
   const grid = ticks.flatMap((tick, place) => [
-    drawn("line", { class: throughZero && !tick ? "zero" : "grid", x1: left, x2: x(last), y1: y(tick), y2: y(tick) }),
+    drawn("line", { class: throughZero && !tick ? "zero" : "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) }),
     drawn("text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, labels[place]),
   ]);
   const stride = Math.max(1, roundStep(last / 3));
   const years = data.years
     .filter((value) => data.sparse || value % stride === 0)
-    .map((value) => drawn("text", { x: x(value), y: HEIGHT - 17, "text-anchor": "middle" }, value));
+    .map((value, row) =>
+      drawn("text", { x: x(value), y: HEIGHT - 17, "text-anchor": "middle" }, data.sparse ? when(row) : value),
+    );
   const marker = { class: "now", x1: x(year), x2: x(year), y1: TOP, y2: HEIGHT - BOTTOM };
   return drawn(
     "svg",
     { class: "fan", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label },
     drawn("text", { x: 0, y: 11 }, unit),
-    drawn("text", { x: x(last / 2), y: HEIGHT - 2, "text-anchor": "middle" }, "Year"),
+    drawn("text", { x: x(last / 2), y: HEIGHT - 2, "text-anchor": "middle" }, data.sparse ? "" : "Year"),
     ...grid,
     ...years,
     ...(year === undefined ? [] : [drawn("line", marker)]),

@@ -1,7 +1,7 @@
 // Unpack the data, and wire the controls to the state.
 
 import { Atlas } from "./atlas.js";
-import { data, loadAreas, loadColumn, loadSeries, loadShapes } from "./data.js";
+import { data, loadAreas, loadColumn, loadSeries, loadShapes, when } from "./data.js";
 import { watchDetail } from "./detail.js";
 import { byId } from "./dom.js";
 import { watchDownloads } from "./download.js";
@@ -35,7 +35,7 @@ function watchYear() {
   });
   watch(["row"], () => {
     slider.value = data.years[state.row];
-    byId("shown-year").textContent = data.years[state.row];
+    byId("shown-year").textContent = data.sparse ? when(state.row) : data.years[state.row];
   });
 }
 
