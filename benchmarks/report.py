@@ -31,7 +31,7 @@ FRAMES = """async (what) => {
         year: (frame) => { slider.value = frame % 21; slider.dispatchEvent(new Event("input")); },
         pan: (frame) => stage.dispatchEvent(new KeyboardEvent("keydown", { key: frame % 2 ? "ArrowLeft" : "ArrowRight" })),
     };
-    const [frames, start] = [what === "year" ? 210 : 30, performance.now()];
+    const [frames, start] = [210, performance.now()];
     for (let frame = 0; frame < frames; frame++) {
         steps[what](frame);
         await new Promise(requestAnimationFrame);
@@ -67,7 +67,9 @@ def synthetic_results(geography: nh.Geography) -> nh.Results:
         "settings": settings | {"behaviour": "none", "policy": [{"kind": "regenerate"}]},
         "assumptions": ["Every value is synthetic, made for a benchmark."],
         "target_move_rates": dict.fromkeys(markets, 0.08),
-        **{"policies": [], "searches": [], "credit": list(geography.credit)},
+        "policies": ["None: the values are synthetic."],
+        "searches": [],
+        "credit": list(geography.credit),
     }
     tables = {"decile_moves": moves.assign(moves=rng.gamma(2, 100, len(moves)))}
     return nh.Results(places, values, indicators, tables, record)

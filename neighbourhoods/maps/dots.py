@@ -40,7 +40,7 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
         f"Simulated: a sample of {homes.shape[2]:,} households in one replicate. "
         f"A dot's place within its area is random.{' Targeted areas are outlined.' * len(land.targeted)}"
     )
-    heading, notes = f"Households moving in {view.place}", " ".join([notes, *land.notes])
+    heading, notes = f"Households moving in {view.place}", " ".join([view.policy, notes, *land.notes]).strip()
     axes = sheet(land.bounds, (1, len(arms)), heading, notes, view.credit, reserved=YEAR_WIDTH)[0]
     figure = style.release(style.figure_of(axes))
     figure.set_dpi(film.DPI[kind])
@@ -49,11 +49,13 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
         furniture.fill(ax, land.paths, style.LAND)
         furniture.outline(ax, land, targeted=arm == "policy")
         furniture.title(ax, TITLES[arm])
-    furniture.place_names(axes[0], land.names)
     furniture.scale_bar(axes[0])
     marks = [Line2D([], [], marker="o", markersize=5, linestyle="", color=colour) for colour in _COLOURS[::-1]]
     furniture.key(axes[-1], marks, ["Deprived", "Not deprived"], "Each dot is one household")
+    unnamed = film.snapshot(figure)
+    furniture.place_names(axes[0], land.names)
     page = film.snapshot(figure)
+    named = np.nonzero((page != unnamed).any(axis=2))
     crowds = [_Crowd(ax, *arm) for ax, *arm in zip(axes, homes, deprived, strict=True)]
     steps, ticks = _STEPS[kind]
 
@@ -62,6 +64,7 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
         pixels[:] = page
         for crowd in crowds:
             crowd.draw(row, share)
+        pixels[named] = page[named]
         pixels = pixels[..., :3].copy()
         stamp_year(pixels, view.when(row), figure.dpi, None)
         return pixels

@@ -1,8 +1,11 @@
 """Flow maps: the moves between places, as curved arrows."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
@@ -15,7 +18,7 @@ from neighbourhoods.maps.layers import View
 from neighbourhoods.maps.sheet import canvas
 from neighbourhoods.scenarios.results import Results
 
-_WIDEST = 5.0  # Points across the largest flow.
+_WIDEST = 4.0  # Points across the largest flow.
 _BEND = 0.16  # How far a flow bows to its right, as a share of its length, so that two ways stay apart.
 
 
@@ -50,10 +53,18 @@ def plot_flows(
     sizes = edges["size"].to_numpy()[rows]
     notes = "There is no flow between places here."
     if len(rows):
-        which = f"The {len(rows):,} largest of {len(edges):,} flows" if len(rows) < len(edges) else "All the flows"
-        share = sizes.sum() / edges["size"].sum()
-        notes = f"{which}{', from those in this view' * (not seen.all())}: {share:.0%} of the total."
-    notes = " ".join([*([View(ground).provenance] if isinstance(ground, Results) else []), notes, *([] if land is None else land.notes)])
+        which = f"The {len(rows):,} largest of {seen.sum():,} flows" if len(rows) < seen.sum() else "All the flows"
+        which += " in view" * (not seen.all())
+        share = sizes.sum() / edges["size"][seen].sum()
+        notes = f"{which}: {share:.0%} of the total."
+    notes = " ".join(
+        [
+            *([View(ground).provenance] if isinstance(ground, Results) else []),
+            notes,
+            *([] if land is None else land.notes),
+        ]
+    )
+    notes += " Targeted areas are outlined." * (land is not None and len(land.targeted) > 0)
     ax = canvas(ax, bounds, title, notes, source)
     if land is not None:
         furniture.fill(ax, land.paths, style.LAND)
@@ -63,7 +74,7 @@ def plot_flows(
         point = (bounds[2] - bounds[0]) / furniture.inches(ax) / 72
         widths = _WIDEST * point * sizes / sizes.max()
         shapes = _arrows(ends[0][rows], ends[1][rows], widths, point, graph.is_directed())
-        look = {"facecolors": style.BLUE, "edgecolors": "white", "linewidths": 0.15, "alpha": 0.8}
+        look = {"facecolors": _shade(sizes / sizes.max()), "edgecolors": "white", "linewidths": 0.25}
         ax.add_collection(PolyCollection(list(shapes), zorder=4, gid="flows", **look), autolim=False)  # type: ignore[arg-type]
         _legend(ax, sizes.max(), graph.graph.get("unit", weight + " a year" * isinstance(ground, Results)))
     busiest = edges.melt("size", value_name="node").groupby("node", sort=False)["size"].sum()
@@ -139,10 +150,15 @@ def _arrows(start: np.ndarray, end: np.ndarray, widths: np.ndarray, point: float
     return np.concatenate([inner, spine(0.97), barb, outer[:, ::-1]], axis=1)
 
 
+def _shade(share: Any) -> Any:
+    """Larger flows are darker too, so that they stand out where arrows cross."""
+    return colormaps["Blues"](0.35 + 0.65 * share)
+
+
 def _legend(ax: Axes, largest: float, unit: str) -> None:
     top = furniture.round_down(largest)
     sizes = [top, furniture.round_down(top / 2), furniture.round_down(top / 5)]
-    lines = [Line2D([], [], color=style.BLUE, alpha=0.8, linewidth=_WIDEST * size / largest) for size in sizes]
+    lines = [Line2D([], [], color=_shade(size / largest), linewidth=_WIDEST * size / largest) for size in sizes]
     for line in lines:
         line.set_solid_capstyle("butt")
     furniture.key(ax, lines, [furniture.tick_label(size, False) for size in sizes], unit)

@@ -16,7 +16,7 @@ from neighbourhoods.maps import style
 from neighbourhoods.maps.land import Land, paths_of
 from neighbourhoods.maps.scales import Scale
 
-_MOST_NAMES, _NAME_SIZE = 7, 7.5
+_MOST_NAMES, _NAME_SIZE, _LONG_NAME = 7, 7.5, 18
 _ROOM_FOR_BORDERS = 0.09  # Inches across a typical area, if the map were shared out evenly.
 _HALO = [patheffects.Stroke(linewidth=2.2, foreground="white", alpha=0.85)]
 _NAME: dict[str, Any] = {"size": _NAME_SIZE, "ha": "center", "va": "center", "zorder": 6}
@@ -42,7 +42,8 @@ def outline(ax: Axes, land: Land, targeted: bool = False, areas: bool = True) ->
     room = inches(ax) * land.zoom / np.sqrt(len(land.shapes))
     if areas and room > _ROOM_FOR_BORDERS:
         borders(ax, land.paths)
-    _add(ax, paths_of(land.outlines), facecolors="none", edgecolors=style.COAST, linewidths=0.5, zorder=2)
+    coast = 0.5 if len(land.outlines) <= 20 * land.zoom**2 else 0.2
+    _add(ax, paths_of(land.outlines), facecolors="none", edgecolors=style.COAST, linewidths=coast, zorder=2)
     if targeted and len(land.targeted):
         paths, width = paths_of(land.targeted), float(np.clip(3.5 * room, 0.2, 0.8))
         _add(ax, paths, facecolors="none", edgecolors=style.INK, linewidths=width, zorder=3, gid="targeted")
@@ -62,13 +63,14 @@ def scale_bar(ax: Axes) -> None:
 
 
 def place_names(ax: Axes, names: pd.DataFrame) -> None:
-    """A few names, well apart, from the coarsest tier that has enough of them."""
+    """A few names, well apart and short if possible, from the coarsest tier that has enough of them."""
     (west, east), (south, north), across = ax.get_xlim(), ax.get_ylim(), inches(ax)
     inch = (east - west) / across
     names = names[names["x"].between(west, east) & names["y"].between(south + 0.1 * inch, north - 0.1 * inch)]
     counts = names["tier"].value_counts().sort_index()
     if (counts > _MOST_NAMES).any():
         names = names[names["tier"] == counts.index[counts > _MOST_NAMES][0]]
+    names = names.sort_values("name", key=lambda name: name.str.len() > _LONG_NAME, kind="stable")
     taken: list[tuple[float, float, float]] = []
     for name, x, y in zip(names["name"], names["x"], names["y"], strict=True):
         reach = len(name) * _NAME_SIZE / 72 * 0.29 * inch

@@ -1,5 +1,6 @@
 """What a map of a run shows: the chosen areas, and their values by year."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,9 +14,9 @@ from neighbourhoods.scenarios.indicators import Measure, measure
 from neighbourhoods.scenarios.results import Results
 
 TITLES = {"baseline": "Baseline", "policy": "Policy", "difference": "Policy minus baseline"}
+_LONGEST_POLICY = 240
 _CHANGES = ("price_change", "price_change_money")  # Columns that are themselves differences.
 _FLOWS = ("moves_in", "moves_out")  # Columns that have no value before the first year has passed.
-
 
 
 def market_name(market: str) -> str:
@@ -89,6 +90,12 @@ class View:
         sample = self.results.record["settings"]["sample"]
         return f"Simulated{f' on {100 * sample:g}% of households' if sample < 1 else ''}, {count}."
 
+    @property
+    def policy(self) -> str:
+        """What the policy arm does, briefly enough for a caption."""
+        said = " ".join(self.results.record["policies"])
+        return said and f"Policy: {textwrap.shorten(said, _LONGEST_POLICY, placeholder='…')}"
+
     def when(self, row: int) -> str:
         return ("start", "long run")[row] if self.sparse else f"year {self.years[row]}"
 
@@ -144,8 +151,9 @@ class View:
 
     def notes(self, layers: Sequence[Layer], rows: Sequence[int]) -> str:
         """How to read some panels."""
-        notes = [self.provenance]
-        if len(self.land.targeted) and any(layer.name != "baseline" for layer in layers):
+        treated = any(layer.name != "baseline" for layer in layers)
+        notes = [self.policy, self.provenance] if treated else [self.provenance]
+        if treated and len(self.land.targeted):
             notes.append("Targeted areas are outlined.")
         if any(layer.clear is not None for layer in layers):
             notes.append("Differences whose 95% interval includes zero are faded.")

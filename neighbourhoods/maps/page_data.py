@@ -11,6 +11,7 @@ from neighbourhoods.maps import packing
 from neighbourhoods.maps.furniture import tick_label
 from neighbourhoods.maps.land import Land
 from neighbourhoods.maps.layers import Layer, View, market_name, spelt
+from neighbourhoods.maps.scales import Scale
 from neighbourhoods.maps.series import Series
 from neighbourhoods.progress import Progress
 from neighbourhoods.scenarios.indicators import measure

@@ -17,7 +17,14 @@ from neighbourhoods.maps.series import Series
 from neighbourhoods.scenarios.results import DRIFT_LIMITS, Results
 
 _FIRST_CHARTS = 6
-_CAUTIONS = ("is synthetic", "is simulated", "NOT CONVERGED", "not calibrated", "dwellings are simulated", "no household responds")
+_CAUTIONS = (
+    "is synthetic",
+    "is simulated",
+    "NOT CONVERGED",
+    "not calibrated",
+    "dwellings are simulated",
+    "no household responds",
+)
 _DRIFT = {  # Each measure's heading, factor, decimals and unit.
     "dissimilarity": ("Change in dissimilarity", 1, 3, ""),
     "deprivation_correlation": ("Correlation of first and last deprivation", 1, 3, ""),

@@ -3,7 +3,9 @@
 import textwrap
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
+from PIL import ImageFont
 
 from neighbourhoods.maps import furniture, style
 
@@ -34,8 +36,8 @@ def sheet(
     height = width * down / across
     wide = max(2 * _MARGIN + columns * width + (columns - 1) * _GAP + beside * _LEGEND_BESIDE, 5.5)
     room = wide - 2 * _MARGIN
-    headings = textwrap.wrap(heading, int((room - reserved) * 8.1))
-    lines, credits = textwrap.wrap(notes, int(room * 15.5)), textwrap.wrap(credit, int(room * 20.5))
+    headings = wrapped(heading, room - reserved, _HEADING_SIZE, "bold")
+    lines, credits = wrapped(notes, room, 8.5), wrapped(credit, room, 6.5)
     top = _MARGIN + 0.24 * len(headings) + 0.04 + _LINE * len(lines) + 0.05
     step = titled * _PANEL_TITLE + height
     tall = top + rows * step + (_BAR_BELOW if beside else _LEGEND_BELOW) + _SMALL_LINE * len(credits) + _MARGIN / 2
@@ -53,6 +55,17 @@ def sheet(
         left, bottom = _MARGIN + column * (width + _GAP), tall - top - (row + 1) * step
         axes[row, column] = figure.add_axes((left / wide, bottom / tall, width / wide, height / tall))
     return axes
+
+
+def wrapped(text: str, inches: float, points: float, weight: str = "normal") -> list[str]:
+    """Lines of text that fit a width, with a little to spare for the hinting of small letters."""
+    font = ImageFont.truetype(font_manager.findfont(font_manager.FontProperties(weight=weight)), 72)
+    most = int(inches / points * 150)
+    while True:
+        lines = textwrap.wrap(text, max(most, 1))
+        if most <= 1 or all(font.getlength(line) * points / 72**2 <= 0.95 * inches for line in lines):
+            return lines
+        most = int(0.96 * most)
 
 
 def canvas(ax: Axes | None, bounds: np.ndarray, heading: str, notes: str, credit: str) -> Axes:
@@ -76,6 +89,6 @@ def footnote(ax: Axes, *sentences: str) -> None:
     parts = (part.removesuffix(".") + "." for sentence in sentences for part in sentence.split(". ") if part)
     said = list(dict.fromkeys([*said, *parts]))
     if said:
-        text = style.plain(textwrap.fill(" ".join(said), int(figure.get_figwidth() * 19)))
+        text = style.plain("\n".join(wrapped(" ".join(said), 0.97 * figure.get_figwidth(), 6.5)))
         label = figure.supxlabel(text, size=6.5, color=style.MUTED, x=0.01, ha="left")
         label.set(gid="credit", label="\n".join(said))

@@ -4,9 +4,11 @@ import { data } from "./data.js";
 import { byId, element, format } from "./dom.js";
 import { drawOverlay, trace } from "./overlay.js";
 import { areaAt, cssColour, paint, projection, rasterise, stepsOf } from "./raster.js";
-import { NOWHERE, state, watch } from "./state.js";
+import { focusedArea, NOWHERE, state, watch } from "./state.js";
 
 const CLOSEST = 300; // Metres across the most magnified view.
+const MANY = 1500; // Areas. With more, a moving view slides the last picture, and is drawn afresh once it rests.
+const REST = 120; // Milliseconds.
 
 function drawKey(key, layer) {
   const colours = Array.from({ length: stepsOf(layer) }, (_, step) => cssColour(layer, step));
@@ -34,7 +36,7 @@ function cleanPen(canvas) {
 
 export class Atlas {
   constructor(ground, areas) {
-    Object.assign(this, { ground, areas, view: { x: 0, y: 0, span: 1 }, pending: false });
+    Object.assign(this, { ground, areas, view: { x: 0, y: 0, span: 1 }, pending: 0 });
     this.panels = Array.from(byId("panels").children, (figure) => {
       const [colours, lines, marks] = figure.querySelectorAll("canvas");
       return { stage: figure.querySelector(".stage"), key: figure.querySelector(".key"), colours, lines, marks };
@@ -58,7 +60,7 @@ export class Atlas {
   }
 
   frameOf(stage) {
-    return projection(this.view, stage.clientWidth, stage.clientHeight);
+    return projection(this.drawnView, stage.clientWidth, stage.clientHeight);
   }
 
   // The view that just holds some areas.
@@ -97,9 +99,23 @@ export class Atlas {
     const within = (value, most) => Math.min(most, Math.max(0, value));
     this.view = { x: within(x, wide), y: within(y, tall), span: this.clampSpan(span) };
     byId("panels").classList.toggle("zoomed", this.view.span < 0.99 * this.home.span);
-    if (this.pending) return;
-    this.pending = true;
-    requestAnimationFrame(() => this.redraw());
+    if (this.areas.count > MANY && this.drawnView) {
+      this.slide();
+      clearTimeout(this.pending);
+      this.pending = setTimeout(() => this.redraw(), REST);
+    } else {
+      this.pending ||= requestAnimationFrame(() => this.redraw());
+    }
+  }
+
+  // Shift and stretch what was last drawn, so that it stands where it belongs in the present view.
+  slide() {
+    const [{ x, y, span }, last] = [this.view, this.drawnView];
+    for (const { stage, colours, lines, marks } of this.panels) {
+      const scale = stage.clientWidth / span;
+      const shift = `translate(${(last.x - x) * scale}px, ${(last.y - y) * scale}px) scale(${last.span / span})`;
+      for (const canvas of [colours, lines, marks]) canvas.style.transform = last === this.view ? "" : shift;
+    }
   }
 
   // Magnify, keeping one point of the land where it is on the screen.
@@ -124,8 +140,9 @@ export class Atlas {
   }
 
   redraw() {
-    this.pending = false;
-    const sharpness = Math.min(2, Math.max(1.5, window.devicePixelRatio));
+    [this.pending, this.drawnView] = [0, this.view];
+    this.slide();
+    const sharpness = Math.min(2, Math.max(this.areas.count > MANY ? 1 : 1.5, window.devicePixelRatio));
     const sides = [this.widest.clientWidth, this.widest.clientHeight];
     const [width, height] = sides.map((side) => Math.max(1, Math.round(side * sharpness)));
     this.numbers = rasterise(this.ground.land, projection(this.view, width, height));
@@ -146,13 +163,15 @@ export class Atlas {
   recolour() {
     for (const [place, { colours }] of this.panels.entries()) {
       paint(this.image, this.numbers, state.column.layers[place], state.row, this.shown, state.fade);
-      colours.getContext("2d").putImageData(this.image, 0, 0);
+      colours.getContext("2d", { alpha: false }).putImageData(this.image, 0, 0);
     }
   }
 
   // Ring the chosen area, the district that it was found in, and the area pointed at, in every panel.
   mark() {
     for (const { stage, marks } of this.panels) {
+      marks.hidden = focusedArea() === NOWHERE;
+      if (marks.hidden) continue;
       const pen = cleanPen(marks);
       const ring = (areas, width) => {
         pen.beginPath();

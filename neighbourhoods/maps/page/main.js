@@ -30,7 +30,7 @@ function watchYear() {
   }
   button.addEventListener("click", () => (timer === null ? play() : stop()));
   slider.addEventListener("input", () => {
-    stop();
+    if (timer !== null) stop();
     update({ row: data.years.indexOf(Number(slider.value)) });
   });
   watch(["row"], () => {

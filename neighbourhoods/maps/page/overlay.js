@@ -71,7 +71,8 @@ export function drawOverlay(pen, { land, outlines, targeted }, frame, { outlined
   if (areas.length < MOST_BORDERED * (frame.width / 380) ** 2) {
     stroke(pen, land, areas, frame, "rgb(120 130 140 / 22%)", 0.5);
   }
-  stroke(pen, outlines, visible(outlines, frame), frame, "#8b949e", 0.7);
+  const markets = visible(outlines, frame);
+  stroke(pen, outlines, markets, frame, "#8b949e", markets.length > 20 ? 0.3 : 0.7);
   if (outlined) {
     const width = Math.min(1.5, Math.max(0.3, frame.width / 19 / Math.sqrt(areas.length + 1)));
     stroke(pen, targeted, visible(targeted, frame), frame, INK, width);

@@ -85,18 +85,31 @@ export function stepOf(layer, value) {
 
 export const cssColour = (layer, step) => `rgb(${layer.palette.subarray(3 * step, 3 * step + 3).join(" ")})`;
 
+// Each area's place in the palette in one year, with uncertain differences faded. It is worked out once.
+function shadesOf(layer, row, count) {
+  layer.shades ??= [];
+  if (!layer.shades[row]) {
+    const [steps, shades] = [stepsOf(layer), new Uint8Array(count)];
+    for (let area = 0, at = row * count; area < count; area++, at++) {
+      const value = layer.value(at);
+      const faded = layer.tested && !(layer.flags[at] & CLEAR);
+      shades[area] = Number.isNaN(value) ? 2 * steps : stepOf(layer, value) + (faded ? steps : 0);
+    }
+    layer.shades[row] = shades;
+  }
+  return layer.shades[row];
+}
+
 // Colour an image's pixels by one year of a layer. Areas that are not `shown`, and the sea, are left blank.
 export function paint(image, numbers, layer, row, shown, fade) {
-  const steps = stepsOf(layer);
-  const palette = Uint32Array.from({ length: 2 * steps + 1 }, (_, step) =>
-    opaque(...layer.palette.subarray(3 * step, 3 * step + 3)),
-  );
+  const [steps, shades] = [stepsOf(layer), shadesOf(layer, row, shown.length)];
+  const palette = Uint32Array.from({ length: 2 * steps + 1 }, (_, shade) => {
+    const at = 3 * (fade || shade === 2 * steps ? shade : shade % steps);
+    return opaque(layer.palette[at], layer.palette[at + 1], layer.palette[at + 2]);
+  });
   const colours = new Uint32Array(shown.length + 1).fill(opaque(255, 255, 255));
-  for (let area = 0, at = row * shown.length; area < shown.length; area++, at++) {
-    if (!shown[area]) continue;
-    const value = layer.value(at);
-    const faded = fade && layer.tested && !(layer.flags[at] & CLEAR);
-    colours[area] = palette[Number.isNaN(value) ? 2 * steps : stepOf(layer, value) + (faded ? steps : 0)];
+  for (let area = 0; area < shown.length; area++) {
+    if (shown[area]) colours[area] = palette[shades[area]];
   }
   const pixels = new Uint32Array(image.data.buffer);
   for (let pixel = 0; pixel < pixels.length; pixel++) pixels[pixel] = colours[numbers[pixel]];
