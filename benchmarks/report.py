@@ -27,9 +27,10 @@ YEARS, REPLICATES, ROUNDS = 20, 20, 3
 # Each step waits for the next frame, so the rate counts painting and compositing too. The display caps it at 60.
 FRAMES = """async (what) => {
     const [slider, stage] = [document.getElementById("year"), document.querySelector(".stage")];
+    const arrows = ["ArrowLeft", "ArrowRight"];
     const steps = {
         year: (frame) => { slider.value = frame % 21; slider.dispatchEvent(new Event("input")); },
-        pan: (frame) => stage.dispatchEvent(new KeyboardEvent("keydown", { key: frame % 2 ? "ArrowLeft" : "ArrowRight" })),
+        pan: (frame) => stage.dispatchEvent(new KeyboardEvent("keydown", { key: arrows[frame % 2] })),
     };
     const [frames, start] = [210, performance.now()];
     for (let frame = 0; frame < frames; frame++) {

@@ -15,14 +15,14 @@ _NOTHING = 1e-7  # A smaller difference is a solver's rounding.
 _SUBJECTS = {
     "targeted_deprivation": "deprivation in the targeted areas",
     "targeted_households": "the number of households in the targeted areas",
-    "targeted_deprived_share": "the share of households in the targeted areas that are deprived",
+    "targeted_deprived_share": "the deprived share of households in the targeted areas",
     "dissimilarity": "the segregation of deprived households (the dissimilarity index)",
     "targeted_price_change": "prices in the targeted areas",
     "targeted_price_change_money": "prices in the targeted areas",
-    "neighbour_deprived_share": "the share of households that are deprived next door to the targeted areas",
-    "rest_deprived_share": "the share of households that are deprived in areas further away",
+    "neighbour_deprived_share": "the deprived share of households in the areas next to the targeted ones",
+    "rest_deprived_share": "the deprived share of households in areas further away",
     "resident_deprivation": "deprivation around the targeted areas' original residents (wherever they now live)",
-    "resident_stayed": "the share of the targeted areas' original residents who live there",
+    "resident_stayed": "the share of the targeted areas' original residents who still live in them",
     "displaced": "the number of households displaced",
     "unhoused": "the number of displaced households still without a home",
     "deprivation_of_deprived": "deprivation in the area of the average deprived household",
@@ -58,7 +58,8 @@ def chosen(view: View, bands: dict[str, np.ndarray]) -> list[str]:
     unclear = [name for name in changed if name not in clear]
     clear = clear[: _MOST - min(2, len(unclear))]
     picked = [*clear, *unclear][:_MOST]
-    return picked + [name for name in _ALWAYS if name in changed and name not in picked]
+    picked += [name for name in _ALWAYS if name in changed and name not in picked]
+    return sorted(picked, key=lambda name: name in unclear)
 
 
 def finding(view: View, series: Series, market: str) -> Finding:
@@ -123,7 +124,7 @@ def _tally(subject: str, down: int, up: int, measured: int, markets: int) -> str
 
 
 def _clear(band: np.ndarray) -> bool:
-    return bool(band[1] > 0 or band[2] < 0)
+    return bool(band[1] > _NOTHING or band[2] < -_NOTHING)
 
 
 def _subject(name: str) -> str:
@@ -134,7 +135,9 @@ def _subject(name: str) -> str:
 def _decimals(name: str, band: np.ndarray) -> int:
     """The measure's own decimals, or up to two more if a difference would otherwise be shown as nothing."""
     usual, size = measure(name).decimals, np.abs(band[1:]).min() if _clear(band) else np.abs(np.nan_to_num(band)).max()
-    return next((decimals for decimals in range(usual, usual + 2) if not size or round(size, decimals)), usual + 2)
+    return next(
+        (decimals for decimals in range(usual, usual + 2) if size <= _NOTHING or round(size, decimals)), usual + 2
+    )
 
 
 def _amount(text: str, unit: str) -> str:

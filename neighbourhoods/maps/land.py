@@ -23,6 +23,7 @@ ENGLISH_CREDIT = (
     "Contains OS data and National Statistics data © Crown copyright and database right 2016, 2026."
 )
 NAMES_CREDIT = "MSOA names: House of Commons Library, Open Parliament Licence v3.0."
+_FEW_NAMES = 7
 _NAMED_BY = ("market", "local_authority", "district_name")
 
 
@@ -96,7 +97,8 @@ class Land:
             found = groups.agg(name=("name", "first"), x=("x", "median"), y=("y", "median"), weight=("weight", "sum"))
             sides = groups[["east", "north"]].max().to_numpy() - groups[["west", "south"]].min().to_numpy()
             found = found.assign(span=sides.max(axis=1), tier=tier).sort_values("weight", ascending=False)
-            if len(found) > 1:
+            # A handful of authorities, each cut by the map's edge, would be labelled in misleading places.
+            if len(found) > (_FEW_NAMES if column == "local_authority" and "district_name" in self.places else 1):
                 tiers.append(found[found["name"] != ONLY_MARKET].drop(columns="weight"))
         return pd.concat(tiers[1:] or tiers, ignore_index=True).astype({"name": str})
 

@@ -15,6 +15,7 @@ from neighbourhoods.scenarios.results import Results
 
 TITLES = {"baseline": "Baseline", "policy": "Policy", "difference": "Policy minus baseline"}
 _LONGEST_POLICY = 240
+_ROUNDING = 1e-3  # Of the last digit usually shown. A smaller change is rounding, and must not set a scale.
 _CHANGES = ("price_change", "price_change_money")  # Columns that are themselves differences.
 _FLOWS = ("moves_in", "moves_out")  # Columns that have no value before the first year has passed.
 
@@ -133,9 +134,12 @@ class View:
             name: [array[:, self.inside].astype(float) * unit.factor for array in band]
             for name, band in self.results._bands(column).items()
         }
-        if column in _FLOWS:
-            for array in (array for band in bands.values() for array in band):
-                array[0] = np.nan
+        for name, band in bands.items():
+            for array in band:
+                if column in _FLOWS:
+                    array[0] = np.nan
+                if name == "difference" or column in _CHANGES:
+                    array[np.abs(array) < _ROUNDING * 10.0**-unit.decimals] = 0
         levels = np.array([band[0] for name, band in bands.items() if name != "difference"])
         scale = Scale.of_differences(levels) if column in _CHANGES else Scale.of_levels(levels)
         found = []

@@ -12,8 +12,9 @@ AWKWARD = ["</script><b>", "=1+1", "St Ives & Ynys Môn", '$x^$ "a", <!--']
 
 
 def simulate(areas, policy=True, **settings):
+    """Feedback is weak, so that the policy stands far clear of chance in these small areas."""
     policies = [nh.Regenerate(where="imd_decile <= 2", change=-1, start=2)] * policy
-    settings = {"years": 4, "replicates": 3, "run_in": 5} | settings
+    settings = {"years": 4, "replicates": 3, "run_in": 5, "feedback": 1} | settings
     return nh.Scenario(nh.read_geography(areas), policies=policies, **settings).run(progress=False)
 
 

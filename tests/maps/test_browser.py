@@ -15,8 +15,9 @@ SPOTS |= {"A16": (4500, 2500), "A24": (7500, 500)}
 
 
 @pytest.fixture
-def page(visit, saved):
+def page(visit, saved, results):
     page = visit(saved / "report.html")
+    choose_indicator(page, results.columns.index("deprivation"))
     page.locator("#panels").scroll_into_view_if_needed()
     return page
 
@@ -109,12 +110,19 @@ def test_the_page_colours_areas_as_the_still_map_does(page, results):
             np.testing.assert_allclose(colour_at(page, spot, panel), 255 * fills[order.index(area), :3], atol=14)
 
 
-def test_only_uncertain_differences_are_faded(page, results):
-    choose_indicator(page, results.columns.index("deprivation"))
-    faded, sure = pictures(page), colour_at(page, SPOTS["A07"], 2)
-    page.get_by_label("Fade differences").uncheck()
-    assert [a == b for a, b in zip(faded, pictures(page), strict=True)] == [True, True, False]
-    assert colour_at(page, SPOTS["A07"], 2) == sure
+def test_only_uncertain_differences_are_faded(page, results, stored):
+    def fading(area):
+        """How much further from blank an area is once the fading is turned off."""
+        box = page.get_by_label("Fade differences")
+        faded, full = (box.set_checked(on) or np.array(colour_at(page, SPOTS[area], 2)) for on in (True, False))
+        return np.abs(full - 243).sum() / np.abs(faded - 243).sum()
+
+    assert fading("A07") == 1
+    choose_indicator(page, results.columns.index("households"))
+    paths = results.areas().query("year == 4").pivot(index="area", columns=["arm", "replicate"], values="households")
+    change = (paths["policy"] - paths["baseline"]).loc[list(SPOTS)]
+    doubtful = change[change.min(axis=1) * change.max(axis=1) <= 0]
+    assert 3 < fading(doubtful.mean(axis=1).abs().idxmax()) < 6
 
 
 def test_zoom_and_pan_are_linked(page):
@@ -132,6 +140,8 @@ def test_zoom_and_pan_are_linked(page):
         expect(page.locator("#tip")).to_contain_text("A16")
     page.get_by_role("button", name="Reset view").click()
     assert pictures(page) == before
+    page.get_by_role("button", name="Zoom to them").click()
+    expect(page.locator("#view-width")).to_contain_text("4.1 km")  # They span 3 km, and get a margin.
 
 
 def test_search_finds_areas_and_districts_and_names_stay_text(page, awkward):
@@ -183,6 +193,44 @@ def test_downloads_hold_the_numbers_and_no_formula(page, results, stored, awkwar
     assert len(both) == len(effects) >= 10
     ours = both[["difference", "difference_lower", "difference_upper"]]
     np.testing.assert_allclose(ours, both[["mean", "lower", "upper"]], rtol=1e-6)
+
+
+def test_the_matrix_of_moves_reads_from_rows_to_columns(page, results, awkward):
+    moves = (
+        results.decile_moves().query("market == @awkward[0]").set_index(["arm", "from_decile", "to_decile"])["moves"]
+    )
+    assert moves["baseline", 5, 1] != moves["baseline", 1, 5]
+    for table, expected in enumerate([moves["baseline"], moves["policy"] - moves["baseline"]]):
+        cells = page.locator(".matrix").nth(table).locator("td").all_inner_texts()
+        for text, value in zip(cells, expected.sort_index(), strict=True):
+            assert_shows(text, value)
+
+
+def test_a_large_map_slides_and_is_then_drawn_afresh(visit, tmp_path):
+    side = np.arange(40 * 40)
+    areas = pd.DataFrame({"area": side.astype(str), "x": 500 * (side % 40), "y": 500 * (side // 40), "imd": side % 7})
+    geography = nh.read_geography(areas.assign(households=5, dwellings=6, deprived_share=0.2))
+    results = nh.Scenario(geography, years=1, replicates=1, calibrate=False).run(progress=False)
+    page = visit(nh.write_report(results, tmp_path / "report.html"))
+    canvas, before = page.locator(".stage canvas").first, pictures(page)
+    slid = canvas.evaluate("(canvas) => (document.getElementById('zoom-in').click(), canvas.style.transform)")
+    assert slid.endswith("scale(2)")
+    expect(canvas).to_have_css("transform", "none")
+    assert pictures(page) != before
+
+
+def test_an_equilibrium_has_a_start_and_a_long_run(visit, run, town, tmp_path):
+    results = run(town.areas, engine="equilibrium", replicates=2, taste_classes=2, starts=1, years=20)
+    page = visit(nh.write_report(results, tmp_path / "report.html"))
+    expect(page.locator("#finding")).to_contain_text("In the long run, it")
+    expect(page.locator("#shown-year")).to_have_text("Long run")
+    page.get_by_label("Year", exact=True).press("ArrowLeft")
+    expect(page.locator("#shown-year")).to_have_text("Start")
+    assert page.locator("#charts .mean").count() == 0 < page.locator("#charts .dot").count()
+    # Prices keep every area as full as it was, so what is left of the difference is the solver's rounding.
+    assert len(np.unique(nh.plot_map(results, "households").collections[-1].get_facecolor(), axis=0)) == 1
+    with pytest.raises(nh.InputError, match="followed no households"):
+        nh.animate_households(results, tmp_path / "dots.gif")
 
 
 def test_the_keyboard_reaches_everything(page):

@@ -3,10 +3,12 @@ import sys
 import imageio_ffmpeg
 import numpy as np
 import pytest
+import shapely
 from PIL import Image, ImageSequence
 
 import neighbourhoods as nh
-from neighbourhoods.maps import film, style
+from neighbourhoods.maps import dots, film, style
+from neighbourhoods.maps.layers import View
 
 
 def frames_of(path):
@@ -36,6 +38,24 @@ def test_an_mp4_has_the_gifs_pictures(results, tmp_path):
     assert about["codec"] == "h264" and about["duration"] == pytest.approx(4 * 0.35 + 2.1, abs=0.36)
     picture = Image.frombytes("RGB", about["size"], last).resize(gif.shape[1::-1], Image.Resampling.BOX)
     assert np.abs(np.array(picture) - gif).mean() < 5
+
+
+def test_dots_stand_in_their_households_areas_and_move_only_with_them(results, awkward):
+    view = View(results, awkward[0])
+    homes, deprived = dots._homes(view, ["baseline", "policy"])
+    journeys = results.journeys().merge(view.land.places[["area"]]).query("arm == 'policy'")
+    counted = [shapely.intersects_xy(shape, *homes[1, 3].T).sum() for shape in view.land.shapes]
+    living = journeys.query("year == 3")
+    assert counted == living["area"].value_counts().reindex(view.land.places["area"], fill_value=0).tolist()
+    assert deprived[1, 3].sum() == living["deprived"].sum()
+    areas = journeys.pivot(index="household", columns="year", values="area")
+    assert (homes[1, 3] != homes[1, 2]).any(axis=1).sum() == (areas[3] != areas[2]).sum() > 0
+    np.testing.assert_array_equal(homes[0, :3], homes[1, :3])  # Nobody has yet responded to the policy.
+
+
+def test_the_dots_move_in_every_frame(results, awkward, tmp_path):
+    frames = frames_of(nh.animate_households(results, tmp_path / "a.gif", market=awkward[1]))
+    assert len(frames) == 1 + 4 * 6 and np.diff(frames, axis=0)[:, 50:].any(axis=(1, 2, 3)).all()
 
 
 def test_without_ffmpeg_an_mp4_is_refused_with_a_remedy(results, tmp_path, monkeypatch):

@@ -71,6 +71,7 @@ def command(*words):
         ("", "a.png", b"PNG"),
         ("--indicator households --year 0 --year 4 --show policy", "a.svg", b"<svg"),
         ("--market =1+1 --zoom 2", "a.pdf", b"%PDF"),
+        ("--kind flows --show baseline --market =1+1", "a.svg", b"<svg"),
         ("--indicator moves_in --show difference", "a.gif", b"GIF89a"),
     ],
 )
@@ -86,6 +87,7 @@ def test_map_writes_each_kind_and_keeps_earlier_files(saved, tmp_path, options, 
         ("--out a.jpg", "should end in .png"),
         ("--out a.gif --year 2", "--year does not apply"),
         ("--out a.png --kind households", "should end in .gif"),
+        ("--out a.png --kind flows --show difference", "shows one arm"),
         ("--out a.png --indicator dissimilarity", "cannot be mapped"),
     ],
 )

@@ -92,5 +92,9 @@ export function watchGestures(atlas) {
   }
   byId("zoom-in").addEventListener("click", () => atlas.zoom(2));
   byId("zoom-out").addEventListener("click", () => atlas.zoom(0.5));
+  byId("zoom-targeted")?.addEventListener("click", () => {
+    const targeted = atlas.areas.targeted.flatMap((is, area) => (is && atlas.shown[area] ? [area] : []));
+    atlas.visit(targeted, 1.3);
+  });
   byId("zoom-reset").addEventListener("click", () => atlas.reset());
 }

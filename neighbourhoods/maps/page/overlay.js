@@ -54,7 +54,8 @@ function drawNames(pen, { scale, left, top, width, height }) {
     if (span * scale < 14 || span * scale > 1.2 * width || x < 0 || x > width || y < 14 || y > height - 34) continue;
     const reach = pen.measureText(name).width / 2;
     const crowds = (other) => Math.abs(x - other.x) < reach + other.reach + 20 && Math.abs(y - other.y) < 48;
-    if (x < reach || x > width - reach || taken.some(crowds)) continue;
+    if (reach > Math.max(width / 6, (span * scale) / 4) || x < reach || x > width - reach || taken.some(crowds))
+      continue;
     write(pen, name, x, y, "center");
     if (taken.push({ x, y, reach }) >= width / 55) return;
   }
