@@ -40,8 +40,12 @@ class Studies:
         return self.run("bristol-blind", "Bristol", BLIND, replicates=10)
 
     @cached_property
+    def brief(self) -> nh.Results:
+        return self.run("bristol-brief", "Bristol", REGENERATE, replicates=1, years=5)
+
+    @cached_property
     def london(self) -> nh.Results:
-        return self.run("london-blind", "London", BLIND, replicates=5, sample=0.25)
+        return self.run("london-blind", "London", BLIND, replicates=4, sample=0.25)
 
     @cached_property
     def fit(self) -> nh.Fit:
@@ -81,15 +85,15 @@ def still(draw: Callable[[Studies], object]) -> Callable[[Studies, Path], None]:
 
 
 PICTURES: dict[str, Callable[[Studies, Path], object]] = {
-    "bristol.gif": lambda s, path: nh.animate(s.blind, "deprived_share", path, show=["policy", "difference"], zoom=3.4),
-    "bristol-households.mp4": lambda s, path: nh.animate_households(s.blind, path, zoom=3.4),
+    "bristol.gif": lambda s, path: nh.animate(s.blind, "deprived_share", path, show=["policy", "difference"], zoom=3),
+    "bristol-households.gif": lambda s, path: nh.animate_households(s.brief, path, zoom=3),
     "bristol-regeneration.png": still(lambda s: nh.plot_maps(s.regenerated, "deprivation", zoom=2.8)),
     "bristol-years.png": still(
-        lambda s: nh.plot_maps(s.blind, "deprived_share", show=["policy", "difference"], years=[0, 5, 10, 20], zoom=3.4)
+        lambda s: nh.plot_maps(s.blind, "deprived_share", show=["policy", "difference"], years=[0, 5, 10, 20], zoom=3)
     ),
     "bristol-segregation.png": still(lambda s: nh.plot_indicator(s.blind, "dissimilarity")),
     "bristol-flows.png": still(
-        lambda s: nh.plot_flows(s.blind.flows(), s.blind, most=300, title="Moves in Bristol's baseline", zoom=3.4)
+        lambda s: nh.plot_flows(s.blind.flows(), s.blind, most=300, title="Moves in Bristol's baseline", zoom=3)
     ),
     "bristol-districts.png": still(lambda s: nh.plot_district_effects(s.fit, s.england, zoom=2.5)),
     "london.png": still(lambda s: nh.plot_maps(s.london, "deprived_share", zoom=1.8)),

@@ -50,5 +50,5 @@ def plot_indicator(
         ax.set_xlabel("")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend(frameon=False, fontsize=9)
-    footnote(ax, view.provenance, "Bands are 95% intervals." * (view.replicates > 1), view.credit)
+    footnote(ax, view.policy, view.provenance, "Bands are 95% intervals." * (view.replicates > 1), view.credit)
     return style.tidy(ax)

@@ -24,14 +24,16 @@ def plot_district_effects(
         geography: The boundaries. A fit keeps only positions, so without it the districts are approximate.
         zoom: A magnification, centred where most areas lie.
     """
-    draws = district_effects(fit)
-    areas = fitted_areas(fit) if geography is None else geography.areas
-    if draws is None or areas is None:
+    draws, own = district_effects(fit), fitted_areas(fit)
+    if draws is None or own is None:
         raise InputError('This fit has no district effects to map. Fit it with area_effects = "district".')
+    areas = own if geography is None else geography.areas
     fitted = areas.reindex(columns=["district"])["district"].isin(draws.columns)
     if not fitted.any():
         raise InputError("The geography has none of the fit's districts. Give the one that the model was fitted on.")
-    land = Land(areas[areas["market"].isin(areas["market"][fitted])], zoom).require()
+    # A district may straddle markets, so the fit's own areas are used if the geography has them.
+    used = areas["area"].isin(own["area"])
+    land = Land(areas[used if (used & fitted).any() else fitted], zoom).require()
     districts = land.places["district"].fillna("")
     draws = draws.reindex(columns=sorted(districts.unique()))
     mean, (lower, upper) = draws.mean().to_numpy(), draws.quantile([0.025, 0.975]).to_numpy()

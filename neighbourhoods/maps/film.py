@@ -86,7 +86,7 @@ def write_mp4(frames: Iterator[Frame], path: str | Path, ticks_a_frame: int = 1)
     height, width, _ = first[0].shape
     source = f"-f rawvideo -pix_fmt rgb24 -s {width}x{height} -r 1000/{TICK * ticks_a_frame} -i -"
     even = "pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white,scale=out_color_matrix=bt709"
-    coding = "-c:v libx264 -preset veryfast -crf 18 -pix_fmt yuv420p -r 20 -movflags +faststart"
+    coding = "-c:v libx264 -preset veryfast -crf 20 -pix_fmt yuv420p -r 20 -movflags +faststart"
     tags = "-colorspace bt709 -color_primaries bt709 -color_trc iec61966-2-1"
     with atomic(path) as partial:
         options = f"-y -loglevel error {source} -vf {even} {coding} {tags}".split()

@@ -18,7 +18,7 @@ from neighbourhoods.maps.layers import View
 from neighbourhoods.maps.sheet import canvas
 from neighbourhoods.scenarios.results import Results
 
-_WIDEST = 4.0  # Points across the largest flow.
+_WIDEST = 4.5  # Points across the largest flow.
 _BEND = 0.16  # How far a flow bows to its right, as a share of its length, so that two ways stay apart.
 
 
@@ -74,7 +74,7 @@ def plot_flows(
         point = (bounds[2] - bounds[0]) / furniture.inches(ax) / 72
         widths = _WIDEST * point * sizes / sizes.max()
         shapes = _arrows(ends[0][rows], ends[1][rows], widths, point, graph.is_directed())
-        look = {"facecolors": _shade(sizes / sizes.max()), "edgecolors": "white", "linewidths": 0.25}
+        look = {"facecolors": _shade(sizes / sizes.max()), "linewidths": 0}
         ax.add_collection(PolyCollection(list(shapes), zorder=4, gid="flows", **look), autolim=False)  # type: ignore[arg-type]
         _legend(ax, sizes.max(), graph.graph.get("unit", weight + " a year" * isinstance(ground, Results)))
     busiest = edges.melt("size", value_name="node").groupby("node", sort=False)["size"].sum()
@@ -152,7 +152,7 @@ def _arrows(start: np.ndarray, end: np.ndarray, widths: np.ndarray, point: float
 
 def _shade(share: Any) -> Any:
     """Larger flows are darker too, so that they stand out where arrows cross."""
-    return colormaps["Blues"](0.35 + 0.65 * share)
+    return colormaps["Blues"](0.45 + 0.55 * share)
 
 
 def _legend(ax: Axes, largest: float, unit: str) -> None:
