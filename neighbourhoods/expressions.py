@@ -5,7 +5,9 @@ and only columns, constants, operators and the functions in `FUNCTIONS` are give
 """
 
 import ast
+import math
 import operator
+import re
 from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
@@ -17,6 +19,7 @@ from neighbourhoods.errors import InputError, suggest
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
+MAX_EXPANSION = 5000  # Products that a formula may multiply out to, before repeats are merged.
 
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "I": (1, lambda values: values),
@@ -171,6 +174,43 @@ class Expression:
             return np.asarray(values, dtype=float)
         except OverflowError:
             raise self._fault("holds a number that is too large") from None
+
+
+def check_expansion(formula: str, name: str) -> None:
+    """Refuse a formula whose products of sums would take too long to multiply out. `name` starts the message."""
+    # Quoted text, braces and calls are each one factor, whatever they hold.
+    tokens = re.findall(r"""`[^`]*`|\{[^}]*\}|'[^']*'|"[^"]*"|[\w.]+\s*[(\[]|[\w.]+|\*\*|%in%|\S""", formula)
+    levels: list[tuple[bool, list[Any]]] = [(False, [])]
+    for token in [*tokens, *")" * len(tokens)]:
+        if token[-1] in "([":
+            levels.append((len(token) > 1, []))
+            if len(levels) > MAX_DEPTH:
+                raise InputError(f"{name} is nested more than {MAX_DEPTH} deep. Compute part of it as a column.")
+        elif token not in (")", "]"):
+            levels[-1][1].append(token)
+        elif len(levels) > 1:
+            is_call, inner = levels.pop()
+            levels[-1][1].append(1.0 if is_call else _expansion(inner))
+    if _expansion(levels[0][1]) > MAX_EXPANSION:
+        raise InputError(f"{name} multiplies out to more than {MAX_EXPANSION:,} terms. List the ones that you need.")
+
+
+def _expansion(tokens: list[Any]) -> float:
+    """At most how many terms some tokens give. A float stands for a bracket with that many."""
+    total, crossed, product, last, joint = 0.0, 1.0, 1.0, 1.0, ""
+    for token in [*tokens, "+"]:
+        if token in ("+", "-", "~", "|"):
+            total, crossed, product = total + crossed * (1 + product) - 1, 1.0, 1.0
+        elif token in ("*", "/", "%in%"):
+            crossed, product = crossed * (1 + product), 1.0
+        elif joint in ("**", "^"):
+            power = float(token) if isinstance(token, str) and token.isdecimal() else MAX_DEPTH
+            product *= math.inf if power > MAX_DEPTH else min(last, MAX_EXPANSION + 1) ** max(power - 1, 0)
+        elif token not in (":", "**", "^"):
+            last = token if isinstance(token, float) else 1.0
+            product *= last
+        joint = token
+    return total
 
 
 def is_text(values: Any) -> bool:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from neighbourhoods import InputError
-from neighbourhoods.expressions import Expression
+from neighbourhoods.choice.terms import parse_formula
+from neighbourhoods.expressions import Expression, check_expansion
 
 COLUMNS = {"a": np.array([1.0, 4.0, np.nan]), "kind": np.array(["x", "y", None], dtype=object)}
 
@@ -47,3 +48,36 @@ def test_errors_name_the_cause(text, words):
 
 def test_a_tower_of_powers_does_not_hang():
     assert Expression("9 ** 9 ** 9 ** 9")(COLUMNS) == np.inf
+
+
+@pytest.mark.parametrize(
+    ("formula", "terms"),
+    [("(a + b + c + d) ** 2", 10), ("a * b * c + I(a ** 9 * (b + c) ** 9)", 8), ("(a + b):(c + d) + log(e)", 5)],
+)
+def test_ordinary_products_multiply_out(formula, terms):
+    check_expansion(formula, "The formula")
+    assert len(parse_formula("pull", formula)) == terms
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "(a + b + c + d + e + f) ** 9",
+        "(a + b) ^ (30)",
+        "a ** 99999999999",
+        f"({' * '.join('abcdefghijklmnopqrst')})",
+        ":".join(f"(a{k} + b{k} + c{k})" for k in range(20)),
+        "(" * 60 + "a" + ")" * 60,
+    ],
+)
+def test_a_formula_that_would_take_for_ever_is_refused_at_once(formula):
+    with pytest.raises(InputError, match=r"more than (5,000 terms|50 deep)"):
+        check_expansion(formula, "The formula")
+
+
+@pytest.mark.parametrize("wrapping", ["{}", "I({})", "{{{}}}", "C({})", "log(a):`{}`"])
+def test_a_formula_runs_no_code(tmp_path, monkeypatch, wrapping):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError):
+        parse_formula("pull", wrapping.format("open('made', 'w')"))
+    assert not list(tmp_path.iterdir())

@@ -12,6 +12,7 @@ from neighbourhoods.estimation.settings import ModelSettings
 from neighbourhoods.files import tables
 from neighbourhoods.files.missing import blanked, refuse_undeclared
 from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.codes import why_unmatched
 
 PANEL = ("household", "wave", "area")
 FLOWS = ("origin", "destination", "count")
@@ -102,7 +103,8 @@ def read_records(
 
     unknown = pd.concat([records.choices[end][markets(end).isna()] for end in ("origin", "destination")]).unique()
     if len(unknown):
-        notice(f"{source}: {geography.source} has no area {listing(unknown, 3)}. Do both use the same codes?")
+        cause = why_unmatched(pd.Series(unknown), everywhere.index.to_series()) or "Do both use the same codes?"
+        notice(f"{source}: {geography.source} has no area {listing(unknown, 3)}. {cause}")
     records = records.without(markets("origin").isna() | markets("destination").isna(), "unknown_area")
     records = records.without(~markets("origin").isin(geography.markets), "other_market")
     records = records.without(markets("origin") != markets("destination"), "left_market")

@@ -19,6 +19,7 @@ from neighbourhoods.version import __version__
 FORMATS = {
     "behaviour": 1,
     "checkpoint": 1,
+    "download": 1,
     "fit": 1,
     "geography": 1,
     "part": 1,
@@ -56,7 +57,9 @@ def claim(folder: str | Path, names: tuple[str, ...], force: bool) -> Path:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for the output.")
     present = [name for name in names if (folder / name).exists()]
-    if present and not force:
+    # A fit that was stopped while it saved has left some of its files, beside its checkpoint.
+    resuming = "fit.json" in names and "fit.json" not in present and (folder / "checkpoint.npz").exists()
+    if present and not (force or resuming):
         raise InputError(f"{folder} already holds {listing(present)}. Choose another place, or overwrite with --force.")
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
@@ -89,10 +92,10 @@ def write_text(text: str, path: str | Path) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
-def stamped(kind: str, record: Mapping[str, Any]) -> str:
+def stamped(kind: str, record: Mapping[str, Any], indent: int | None = 2) -> str:
     """A record as JSON, under the version of its format and of the package."""
     stamp = {"format": kind, "format_version": FORMATS[kind], "package_version": __version__}
-    return json.dumps(stamp | dict(record), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return json.dumps(stamp | dict(record), indent=indent, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def unstamped(kind: str, text: str | bytes, source: Path) -> dict[str, Any]:

@@ -105,9 +105,10 @@ def refuse(table: pd.DataFrame, bad: pd.Series | np.ndarray, name: str, source: 
     rows = table.index[np.asarray(bad, dtype=bool)].sort_values()
     if len(rows):
         value = table.at[rows[0], name]
-        shown = "an empty cell" if pd.isna(value) else f"'{value}'"
+        shown = "an empty cell" if pd.isna(value) else f"'{value:.15g}'" if isinstance(value, float) else f"'{value}'"
         others = f" The same goes for {len(rows) - 1:,} more rows." if len(rows) > 1 else ""
-        raise InputError(f"{source}, row {rows[0]}, column '{name}': {shown} {problem}.{others}")
+        unit = "area" if table.index.name == "area" else "row"
+        raise InputError(f"{source}, {unit} {rows[0]}, column '{name}': {shown} {problem}.{others}")
 
 
 def as_codes(column: pd.Series) -> pd.Series:

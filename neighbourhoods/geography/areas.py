@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError, suggest
-from neighbourhoods.files import tables
+from neighbourhoods.files import output, tables
+from neighbourhoods.geography import provenance
 from neighbourhoods.geography.adjacency import adjacency_graph
+from neighbourhoods.geography.describe import describe
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -55,7 +58,25 @@ class Geography:
     @property
     def credit(self) -> tuple[str, ...]:
         """The lines that must go with any picture or figure made from these areas."""
-        return ()
+        return tuple(dict.fromkeys(line for source in self.sources for line in source.get("credit", "").splitlines()))
+
+    @property
+    def sources(self) -> list[dict[str, Any]]:
+        """The files that it was built from: each one's hash, the columns that it gave, and its address and licence."""
+        return provenance.recorded(self.areas, self.source)[0]
+
+    def describe(self) -> str:
+        """What the geography holds and lacks, where it came from, and whether it is ready to simulate."""
+        return describe(self)
+
+    def save(self, path: str | Path, *, force: bool = False) -> Path:
+        """Write the chosen markets as GeoParquet; or as CSV, which keeps neither polygons nor sources."""
+        path, table = Path(path), self.areas.copy()
+        ending = output.check_ending(path, (".parquet", ".csv"))
+        output.claim(path.parent, (path.name,), force)
+        provenance.record(table, self.sources, self.notes)
+        output.write_table(table.drop(columns="geometry", errors="ignore") if ending == ".csv" else table, path)
+        return path
 
     def market(self, *names: str) -> Geography:
         """The named markets alone. Standard scores keep the scale of the whole file."""

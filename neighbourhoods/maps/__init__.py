@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from neighbourhoods.maps.charts import plot_indicator as plot_indicator
     from neighbourhoods.maps.choropleth import plot_map as plot_map
     from neighbourhoods.maps.choropleth import plot_maps as plot_maps
+    from neighbourhoods.maps.coverage import plot_geography as plot_geography
     from neighbourhoods.maps.districts import plot_district_effects as plot_district_effects
     from neighbourhoods.maps.dots import animate_households as animate_households
     from neighbourhoods.maps.fit_charts import plot_checks as plot_checks
@@ -27,4 +28,5 @@ _PUBLIC = {
     "plot_maps": "choropleth",
     "plot_trace": "fit_charts",
     "write_report": "report",
+    "plot_geography": "coverage",
 }

@@ -1,0 +1,1 @@
+"""Fetching England's areas from the official services."""

@@ -1,0 +1,129 @@
+"""One file given to `build`: its table, the columns that it can fill, and how it was joined."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from neighbourhoods.errors import InputError, listing, suggest
+from neighbourhoods.files import packing, tables
+from neighbourhoods.geography import codes, headers, provenance, shapes
+from neighbourhoods.geography.headers import Offer
+
+MAPPED = -1  # The rank of a column that the user named.
+KEYS = ("area", "part")  # `part` is a smaller unit, such as an output area, whose counts are summed.
+
+
+@dataclass(eq=False)
+class Piece:
+    """A file's table, and what is known about it.
+
+    Attributes:
+        about: What is recorded of the file as a source.
+        key, level: Once it is joined, its column of codes and the units that they stand for.
+    """
+
+    source: str
+    table: pd.DataFrame
+    titles: str
+    about: dict[str, Any]
+    offers: dict[str, Offer] = field(default_factory=dict)
+    key: str = ""
+    level: str = ""
+    _codes: dict[str, pd.Series] = field(default_factory=dict)
+    _levels: dict[str, str | None] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.about["file"]
+
+    @property
+    def inherited(self) -> tuple[list[dict[str, Any]], list[str]]:
+        return provenance.recorded(self.table, self.source)
+
+    @property
+    def has_shapes(self) -> bool:
+        return isinstance(self.table, gpd.GeoDataFrame) and bool(shapes.drawn(self.table.geometry).any())
+
+    @property
+    def has_polygons(self) -> bool:
+        return self.has_shapes and shapes.are_polygons(self.table.geometry)
+
+    @property
+    def headers(self) -> list[str]:
+        return [name for name in self.table if name != "geometry"]
+
+    def official(self, level: str) -> list[str]:
+        """The columns that hold official codes of one level."""
+        self._levels = self._levels or {name: codes.level_of(self.table[name]) for name in self.headers}
+        return [name for name, found in self._levels.items() if found == level]
+
+    def codes(self, header: str) -> pd.Series:
+        """A column as text. Official codes are put in capitals."""
+        if header not in self._codes:
+            text = tables.as_codes(self.table[header])
+            official = any(header in self.official(level) for level in codes.LEVELS)
+            self._codes[header] = (text.str.upper() if official else text).astype(object)  # Quicker to look up.
+        return self._codes[header]
+
+    def numbers(self, name: str) -> pd.Series:
+        """What it offers for a column: the sum of the offer's headers, missing where any of them is."""
+        return sum(tables.numbers(self.table, header, self.source) for header in self.offers[name].headers)
+
+    def census(self, header: str) -> int | None:
+        """The census that a column's codes belong to. Nomis gives it in a column of its own."""
+        dates = self.table["date"].unique() if header == "geography_code" and "date" in self.table else []
+        return codes.census_of(self.codes(header), f"{dates[0]}" if len(dates) == 1 else header)
+
+
+def open_piece(path: str | Path, about: Mapping[str, Any]) -> Piece:
+    """Read a file. `about` adds to what is recorded of it."""
+    table, titles = shapes.read_any(path)
+    file, part = packing.locate(path)
+    found = {"file": file.name + (f"#{part}" if part else "")}
+    if file.is_file():
+        found |= provenance.beside(file) or {"sha256": provenance.file_hash(file)}
+    return Piece(str(path), headers.from_nomis(table, str(path)), titles, found | dict(about))
+
+
+def make_offers(pieces: Sequence[Piece], columns: Mapping[str, str | Sequence[str]]) -> None:
+    """Work out what each piece can fill: by the user's `columns` first, then by its headers and codes."""
+    mapped: dict[Piece, dict[str, Offer]] = {piece: {} for piece in pieces}
+    for ours, theirs in columns.items():
+        ours = tables.column_name(ours)
+        for written in [theirs] if isinstance(theirs, str) else theirs:
+            for piece, header in _holders(pieces, written):
+                before = mapped[piece].get(ours, Offer((), MAPPED)).headers
+                mapped[piece][ours] = Offer((*before, header), MAPPED)
+        holders = [piece for piece in pieces if ours in mapped[piece]]
+        if ours not in KEYS and len({mapped[piece][ours] for piece in holders}) > 1:
+            raise InputError(f"The columns for '{ours}' are spread over {listing(p.name for p in holders)}. Use one.")
+    for piece, own in mapped.items():
+        taken = {header for offer in own.values() for header in offer.headers}
+        free = piece.table[[name for name in piece.headers if name not in taken]]
+        if "area" in free and pd.api.types.is_float_dtype(free["area"]) and (free["area"] % 1 > 0).any():
+            free = free.drop(columns="area")  # Square kilometres, say, and not codes.
+        margins = any(name.startswith(headers.MARGINS) for name in own)  # The user's replace the census's.
+        found = {name: Offer((name,), 0) for name in free} if "area" in free else {}
+        found |= headers.recognise(free, piece.titles, piece.source, census=not margins)
+        for level, name in (("district", "district"), ("market", "market_code")):
+            for header in piece.official(level)[:1]:
+                found.setdefault(name, Offer((header,), 1))
+        piece.offers = found | own
+
+
+def _holders(pieces: Sequence[Piece], written: str) -> list[tuple[Piece, str]]:
+    """The pieces that have a header, written "HEADER" or "FILE::HEADER"."""
+    file, _, header = written.rpartition("::")
+    chosen = [piece for piece in pieces if not file or Path(file).name in (piece.name, piece.name.partition("#")[0])]
+    if not chosen:
+        raise InputError(f"'{written}' names a file that was not given. {suggest(file, (p.name for p in pieces))}")
+    for spelling in (tables.column_name, headers.words):
+        found = [(piece, name) for piece in chosen for name in piece.headers if spelling(name) == spelling(header)]
+        if found:
+            return found
+    known = (name for piece in chosen for name in piece.headers)
+    raise InputError(f"No file has the column '{header}'. {suggest(tables.column_name(header), known)}")

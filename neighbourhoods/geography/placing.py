@@ -1,0 +1,101 @@
+"""The polygons and the centres of a geography that is being built."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.errors import InputError, listing, notice
+from neighbourhoods.geography import codes, shapes
+from neighbourhoods.geography.areas import looks_like_degrees
+from neighbourhoods.geography.joining import Join
+from neighbourhoods.geography.pieces import Piece
+
+
+def placed(table: pd.DataFrame, join: Join, pieces: Sequence[Piece], used: dict[Piece, dict[str, str]]) -> pd.DataFrame:
+    """The table, whose index is the areas, with `x` and `y` in metres, and with polygons if any piece has them.
+
+    Centres come from a file of points, else from columns, else from the polygons.
+    """
+    mapped = [piece for piece in pieces if piece.has_shapes and piece.level == "area"]
+    outlined, dotted = ([piece for piece in mapped if piece.has_polygons == kind] for kind in (True, False))
+    polygons, points = _gathered(outlined, join), _gathered(dotted, join)
+    for group, name in ((outlined, "geometry"), (dotted, "x, y")):
+        for piece in group:
+            used[piece][name] = "shapes"
+    crs = None if polygons is None else polygons.crs
+    source = listing(piece.source for piece in dotted or pieces if {"x", "longitude", "x, y"} & set(used[piece]))
+    if points is None:
+        points = _from_columns(table, crs, source, join.notes)
+    table = table.drop(columns=["x", "y", "longitude", "latitude"], errors="ignore")
+    if polygons is not None:
+        polygons = polygons.reindex(table.index)
+        points = polygons.centroid if points is None else _within(points, polygons, source, join.notes)
+    if points is not None:
+        points = points.reindex(table.index).centroid
+        table = table.assign(x=points.x, y=points.y)
+    return table if polygons is None else gpd.GeoDataFrame(table, geometry=polygons)
+
+
+def _gathered(pieces: Sequence[Piece], join: Join) -> gpd.GeoSeries | None:
+    """The pieces' shapes by area, in one projection. An area in several rows of a file, as islands are, becomes one."""
+    found: list[gpd.GeoSeries] = []
+    for piece in pieces:
+        own = piece.codes(piece.key)
+        wanted = own.isin(join.areas) & shapes.drawn(piece.table.geometry)
+        for earlier in found:
+            wanted &= ~own.isin(earlier.index)
+        if not wanted.any():
+            continue
+        series = shapes.in_metres(piece.table.geometry[wanted], own[wanted], piece.name, join.notes)
+        if series.crs is None:
+            join.notes.append(notice(f"{piece.name}: its shapes have no CRS, and were taken to be in metres."))
+        series.index = pd.Index(own[wanted])
+        if series.index.has_duplicates:
+            twice = listing(series.index[series.index.duplicated()].unique(), 3)
+            join.notes.append(notice(f"{piece.name}: merged the several shapes of {twice}."))
+            series = gpd.GeoDataFrame(geometry=series).dissolve(level=0).geometry
+        found.append(_projected(series, found[0].crs) if found else series)
+    return pd.concat(found) if found else None
+
+
+def _from_columns(table: pd.DataFrame, crs: object, source: str, notes: list[str]) -> gpd.GeoSeries | None:
+    for pair in (["x", "y"], ["longitude", "latitude"]):
+        if set(pair) <= set(table):
+            given = table[pair].dropna()
+            degrees = pair[0] == "longitude" or looks_like_degrees(given.to_numpy())
+            if degrees and pair[0] == "x":
+                notes.append(notice("The columns for 'x' and 'y' look like degrees, and were read as WGS 84."))
+            points = gpd.GeoSeries.from_xy(given[pair[0]], given[pair[1]], crs=4326 if degrees else crs)
+            if degrees:
+                return shapes.in_metres(points, given.index.to_series(), source, notes)
+            if crs is None and codes.level_of(given.index.to_series()) and not shapes.fits_grid(points):
+                raise InputError(f"{source}: 'x' and 'y' are not on the British National Grid. Give a file of points.")
+            return points
+    return None
+
+
+def _within(points: gpd.GeoSeries, polygons: gpd.GeoSeries, source: str, notes: list[str]) -> gpd.GeoSeries:
+    """The points, once they are seen to lie on their polygons. An area with none takes its polygon's centroid."""
+    points = _projected(points, polygons.crs).reindex(polygons.index)
+    gap = points.distance(polygons).dropna()
+    astray = gap > np.maximum(np.sqrt(polygons.area), 1000).reindex(gap.index)
+    if astray.mean() > 0.5:
+        raise InputError(
+            f"The centres in {source} lie about {gap.median() / 1000:,.0f} km from their polygons, so they are in "
+            "another projection. Give them in the boundaries' projection or in degrees, or leave them out."
+        )
+    lacking = (points.isna() | polygons.index.isin(gap.index[astray])) & shapes.drawn(polygons)
+    if lacking.any():
+        notes.append(
+            notice(
+                f"{lacking.sum():,} area(s) have no centre on or near their polygon, and take its centroid: "
+                f"{listing(polygons.index[lacking], 3)}."
+            )
+        )
+    return points.mask(lacking, polygons.centroid)
+
+
+def _projected(series: gpd.GeoSeries, crs: object) -> gpd.GeoSeries:
+    return series.set_crs(crs, allow_override=True) if None in (series.crs, crs) else series.to_crs(crs)

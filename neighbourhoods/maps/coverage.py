@@ -1,0 +1,78 @@
+"""A page of small maps that shows what a geography holds, and where its values are missing."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.figure import Figure
+
+from neighbourhoods.errors import listing
+from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.describe import absent
+from neighbourhoods.maps import furniture, style
+from neighbourhoods.maps.land import Land, credit
+from neighbourhoods.maps.scales import Scale
+from neighbourhoods.maps.sheet import sheet
+
+_MOST_PANELS, _ACROSS = 12, 4
+_GAP_COLOUR = "#d0006f"
+_UNITS = {
+    "deprivation": "standard score",
+    "imd": "score",
+    "deprived_share": "%",
+    "households": "hundreds",
+    "dwellings": "hundreds",
+    "move_rate": "% a year",
+    "house_price": "thousands",
+    "weekly_income": "hundreds",
+}
+_FACTORS = {"%": 100, "% a year": 100, "hundreds": 0.01, "thousands": 0.001}
+
+
+def plot_geography(geography: Geography) -> Figure:
+    """Map a geography's main columns side by side. Areas with no value stand out, and absent columns are named."""
+    land = Land(geography.areas).require()
+    panels = _panels(land)
+    lacking = [name for name in absent(land.places) if name not in ("x", "geometry")]
+    notes = [*land.notes, f"It lacks {listing(lacking, 12)}." if lacking else "It has every standard column."]
+    if any(values.isna().any() for _, values in panels.values()):
+        notes.append("Areas with no value are magenta.")
+    rows = -(-len(panels) // _ACROSS)
+    heading = f"{len(geography):,} areas in " + (
+        listing(geography.markets) if len(geography.markets) <= 3 else f"{len(geography.markets)} markets"
+    )
+    shape = (rows, -(-len(panels) // rows))
+    across, down = land.bounds[2:] - land.bounds[:2]
+    with_legend = land.bounds - [0, 0.22 * max(across, down) * (rows > 1), 0, 0]  # Every row has its own.
+    axes = sheet(with_legend, shape, heading, " ".join(notes), credit(land.places, geography.credit))
+    for spare in axes.flat[len(panels) :]:
+        spare.remove()
+    for ax, (name, (unit, values)) in zip(axes.flat, panels.items(), strict=False):
+        figures, gaps = values.to_numpy(dtype=float, na_value=np.nan), values.isna().to_numpy()
+        scale = Scale.of_levels(figures)
+        furniture.frame(ax, land.bounds)
+        ax.set_anchor("N")
+        furniture.fill(ax, land.paths, scale.colours(figures))
+        if gaps.any():
+            furniture.fill(ax, [land.paths[row] for row in np.flatnonzero(gaps)], _GAP_COLOUR)
+        furniture.outline(ax, land)
+        furniture.title(ax, name)
+        furniture.legend(ax, scale, "; ".join(filter(None, [unit, f"missing in {gaps.sum():,}" * bool(gaps.any())])))
+    furniture.scale_bar(axes[-1, 0])
+    return style.figure_of(axes)
+
+
+def _panels(land: Land) -> dict[str, tuple[str, pd.Series]]:
+    """The standard columns, then one share from each set of margins, then any other column that has gaps."""
+    numeric = land.places.select_dtypes("number")
+    panels = {name: (unit, numeric[name] * _FACTORS.get(unit, 1)) for name, unit in _UNITS.items() if name in numeric}
+    if "deprivation" in panels:
+        panels.pop("imd", None)
+    for prefix, units in (("tenure_", "households"), ("type_", "households"), ("ethnic_", "people")):
+        counts = numeric.filter(regex=f"^{prefix}")
+        if len(counts.columns):
+            name = counts.sum().idxmax()
+            panels[name] = (f"% of {units}", 100 * counts[name] / counts.sum(axis=1, skipna=False))
+    others = numeric.columns.difference([*panels, "imd", "x", "y"], sort=False)
+    panels |= {name: ("", numeric[name]) for name in others if numeric[name].isna().any() or len(panels) < 3}
+    panels = panels or {"size": ("km²", pd.Series(shapely.area(land.shapes) / 1e6))}
+    return dict(list(panels.items())[:_MOST_PANELS])

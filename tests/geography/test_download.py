@@ -1,0 +1,254 @@
+"""Downloads, against a loopback server only. The `offline` fixture stops any request for another address."""
+
+import json
+import re
+import shlex
+from collections import Counter
+from urllib.parse import urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import neighbourhoods as nh
+from neighbourhoods.cli import main
+from neighbourhoods.geography.download import sources, web
+from tests.geography.official import GROUPS, Services, with_official_codes
+
+
+@pytest.fixture(autouse=True)
+def offline(monkeypatch, tmp_path):
+    """Allows loopback requests alone, and returns the list of the waits that would have been made."""
+    get, waits = web.get, []
+
+    def loopback_only(address):
+        assert urlsplit(address).hostname == "127.0.0.1", address
+        return get(address)
+
+    monkeypatch.setattr(web, "get", loopback_only)
+    monkeypatch.setattr(web, "sleep", waits.append)
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setenv("NEIGHBOURHOODS_CACHE", str(tmp_path / "the cache"))
+    return waits
+
+
+@pytest.fixture(scope="module")
+def truth(region):
+    return with_official_codes(region)
+
+
+@pytest.fixture(scope="module")
+def _running(truth):
+    services = Services(truth, layer_page=70)
+    yield services
+    services.close()
+
+
+@pytest.fixture
+def services(_running):
+    _running.asked, _running.fault = [], lambda request, body: None
+    return _running
+
+
+@pytest.fixture
+def download(services, tmp_path):
+    def run(census=2011, lines=None, **options):
+        addresses = services.addresses(tmp_path / "addresses.toml", **lines or {})
+        return nh.download_geography(census, addresses=addresses, **options)
+
+    return run
+
+
+def assert_true(geography, truth, census=2011):
+    found, truth = geography.areas.set_index("area").sort_index(), truth.set_index("area").copy()
+    if census == 2021:
+        truth["type_other"] += truth.pop("type_all_students")
+    exact = ["market", "district", "households", "imd_decile", *truth.filter(regex="^(tenure|type)_")]
+    assert found[exact].to_dict() == truth[exact].to_dict()
+    for name in ("x", "y", "imd", "deprived_share"):
+        np.testing.assert_allclose(found[name], truth[name], rtol=1e-12)
+    np.testing.assert_allclose(found["deprivation"], (truth["imd"] - truth["imd"].mean()) / truth["imd"].std(ddof=0))
+    for group in GROUPS:
+        assert found[f"ethnic_{group}"].tolist() == truth.filter(regex=f"^ethnic_{group}").sum(axis=1).tolist()
+    assert (
+        found.crs == 27700 and found.geom_equals_exact(truth.geometry.set_crs(27700, allow_override=True), 1e-6).all()
+    )
+
+
+def error(code, message):
+    return json.dumps({"error": {"code": code, "message": message}}).encode()
+
+
+@pytest.mark.parametrize("census", [2011, 2021])
+def test_a_download_gives_back_what_the_services_hold(download, services, truth, census, caplog, tmp_path):
+    geography = download(census)
+    assert_true(geography, truth, census)
+    assert "4.3% of dwellings are assumed empty" in caplog.text and "7% of households are assumed" in caplog.text
+    saved = nh.read_geography(geography.save(tmp_path / "england.parquet"))
+    assert len(saved.sources) == 8
+    assert all(
+        each["address"].startswith(services.url) and "Open Government" in each["licence"] for each in saved.sources
+    )
+    assert (
+        f"Indices of Deprivation {2019 if census == 2011 else 2025}" in saved.credit[2] and "OS data" in saved.credit[1]
+    )
+    assert f"codes of the {census} census" in saved.describe() and saved.describe().endswith("Ready to simulate.")
+
+    services.asked.clear()
+    one = nh.read_geography(download(census, markets=["Cawdale"]).save(tmp_path / "one.parquet"))
+    assert not services.asked
+    assert one.areas["deprivation"].tolist() == geography.market("Cawdale").areas["deprivation"].tolist()
+
+
+def test_passing_faults_are_waited_out(download, services, truth, offline):
+    faults = [
+        lambda body: (503, b"", {"Retry-After": 45}),
+        lambda body: (200, body[: len(body) // 2], {"Content-Length": len(body)}),
+        lambda body: (502, b"", {}),
+    ]
+    layer_faults = [
+        lambda body: error(429, "Too many requests"),
+        lambda body: error(400, "Unable to perform query. Too many requests."),
+        lambda body: body[:-9],
+    ]
+    tries = Counter()
+
+    def fault(request, body):
+        tries[request] += 1
+        own = faults + layer_faults * ("/ons/" in request)
+        if "/query" in request and "Offset" in request:
+            own = [*layer_faults, lambda body: b'{"features": [], "exceededTransferLimit": true}']
+        return own[tries[request] - 1](body) if tries[request] <= len(own) else None
+
+    services.fault = fault
+    assert_true(download(), truth)
+    assert offline[:6] == [45, 2, 4, 60, 60, 32]
+
+
+def test_silent_truncation_loses_nothing(download, services, truth):
+    def fault(request, body):
+        if "Offset" in request:  # Says that it has finished, and has not.
+            return body.replace(b'"exceededTransferLimit": true', b'"exceededTransferLimit": false')
+        if "recordoffset" in request and len(body) > 3000:  # Stops in the middle of a row.
+            return body[:-2]
+        if "File_7" in request and services.asked.count(request) == 1:
+            return b"\n".join(body.split(b"\n")[:-9])
+        return None
+
+    services.fault = fault
+    assert_true(download(), truth)
+
+
+@pytest.mark.parametrize(
+    ("word", "spoil", "said"),
+    [
+        ("PWC.*Offset=7", lambda body: b'{"features": []}', "centroids: .*gave only 70 of its 92 rows, on each of 7"),
+        ("PWC.*Offset", lambda body: body.replace(b'"OBJECTID": 2,', b'"OBJECTID": 1,'), "91 different ones in 92"),
+        ("NM_619.*offset=5", lambda body: b"", "tenure: .*gave only 500 of its 736 rows"),
+        ("NM_605", lambda body: body.replace(b"Lone parent", b"Solo"), "lacks a category.*type_lone_parent"),
+        ("File_7", lambda body: b"\n".join(body.split(b"\n")[:-9]), "has 82 English LSOAs, and there are 90"),
+        ("File_7", lambda body: body.replace(b"(2011)", b"(2021)"), "no LSOA codes of 2011"),
+        ("File_7", lambda body: b"<!DOCTYPE html><p>Moved", "gave a web page"),
+        ("BSC", lambda body: error(499, "Token Required"), "boundaries: .*error 499: Token Required"),
+    ],
+)
+def test_a_source_that_stays_wrong_is_refused(download, services, word, spoil, said):
+    services.fault = lambda request, body: spoil(body) if re.search(word, request) else None
+    with pytest.raises(nh.InputError, match=f"(?s)1 of 8 sources.*{said}"):
+        download()
+
+
+def test_a_stopped_download_resumes_at_its_page(download, services, truth, monkeypatch):
+    get = web.get
+
+    def interrupted(address):
+        if sum("LUv2" in request and "Offset" in request for request in services.asked) == 2:
+            raise KeyboardInterrupt
+        return get(address)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(web, "get", interrupted)
+        download()
+    assert_true(download(), truth)
+    pages = Counter(request for request in services.asked if "Offset" in request)
+    assert max(pages.values()) == 1
+
+
+def test_a_damaged_cache_is_fetched_again_and_refresh_fetches_all(download, services, truth, tmp_path):
+    download(2021)
+    first, services.asked = services.asked, []
+    (file,) = (tmp_path / "the cache/2021").glob("deprivation-*.csv")
+    file.write_text(file.read_text().replace(",0.", ",0.0"))
+    assert_true(download(2021), truth, 2021)
+    assert len(services.asked) == 1
+    download(2021, refresh=True)
+    assert services.asked[1:] == first
+
+
+def test_a_reissued_file_is_found_through_its_listing(download, services, truth):
+    def fault(request, body):
+        if "ts054" in request and "?" not in request:
+            return 302, b"", {"Location": f"{services.url}{request}?moved"}
+        return (410, b"", {}) if "/media/" in request else None
+
+    services.fault = fault
+    assert_true(download(2021), truth, 2021)
+    assert "/assets/new/File_7_IoD2025.csv" in services.asked
+
+
+@pytest.mark.parametrize("census", [2011, 2021])
+def test_a_moved_service_is_replaced_by_a_file_got_by_hand(download, services, truth, tmp_path, monkeypatch, census):
+    with pytest.raises(nh.InputError, match=r"(?s)Invalid URL.*By hand, get the .* Travel to Work Area") as stop:
+        download(census, {"markets": "{ons}/Retired_V9/FeatureServer/0"})
+    monkeypatch.chdir(tmp_path)
+    services.layer(census, "markets").to_csv("by hand.csv", index=False)
+    command = str(stop.value).splitlines()[-1].replace("MARKETS_FILE", "'by hand.csv'")
+    with pytest.raises(SystemExit) as done:
+        main(shlex.split(command)[1:])
+    assert done.value.code == 0
+    built = nh.read_geography("england.parquet")
+    assert_true(built, truth, census)
+    assert len(built.credit) == 3
+    assert_true(download(census, {"markets": "by hand.csv"}), truth, census)
+
+
+def test_a_host_that_is_down_is_waited_for_once(tmp_path, truth, offline):
+    gone = Services(truth)
+    gone.close()
+    with pytest.raises(nh.InputError, match=r"(?s)8 of 8 sources.*no whole answer.*same command again"):
+        nh.download_geography(addresses=gone.addresses(tmp_path / "a.toml"))
+    assert offline == list(web.WAITS)
+
+
+def test_a_misspelt_market_is_caught_before_the_long_fetches(download, services):
+    with pytest.raises(nh.InputError, match="Did you mean 'Cawdale'"):
+        download(markets=["Cawdle"])
+    assert all("TTWA" in request for request in services.asked)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[2011]\nboundries = 'x'", "Did you mean 'boundaries'"),
+        ("[2012]\nboundaries = 'x'", "Unknown key '2012'"),
+        ("[2011]\nlookup = '{osn}/x'", "unknown host 'osn'"),
+        ("[2011]\nlookup = 'ftp://127.0.0.1/x'", "should start with https://"),
+        ("[2011]\nlookup = 3", "should be an address or a path"),
+        ("[2011]\nareas = 'all'", "whole number"),
+    ],
+)
+def test_mistakes_in_a_file_of_addresses_are_named(tmp_path, text, words):
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(nh.InputError, match=f"a.toml: .*{words}"):
+        sources.addresses(2011, tmp_path / "a.toml")
+
+
+def test_the_command_downloads_and_shows_its_addresses(services, tmp_path, capsys):
+    addresses, out = services.addresses(tmp_path / "a.toml"), tmp_path / "e.csv"
+    line = ["geography", "download", "--addresses", str(addresses)]
+    for arguments, status in ((["--show-addresses"], 0), (["--market", "Cawdale", "--out", str(out)], 0)):
+        with pytest.raises(SystemExit) as stop:
+            main(line + arguments)
+        assert stop.value.code == status
+    assert "[hosts]" in capsys.readouterr().out
+    assert set(pd.read_csv(out)["market"]) == {"Cawdale"}
