@@ -159,7 +159,8 @@ class Join:
             rows = self._single(piece, rows.dropna()) if piece.level != "area" or name in _WIDER else rows
         counts = self.ways[piece.level].merge(rows, on="code").groupby(["area", "value"]).size().reset_index(name="n")
         counts = counts.sort_values(["n", "value"], ascending=[False, True])
-        if len(split := counts["area"][counts["area"].duplicated()].unique()):
+        split = counts["area"][counts["area"].duplicated()].unique()
+        if len(split) and not (name == "market_code" and "market" in piece.offers):
             self.notes.append(
                 notice(
                     f"{piece.name}: {len(split):,} area(s) have more than one {name}, such as {min(split)}. Each "

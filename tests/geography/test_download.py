@@ -252,3 +252,17 @@ def test_the_command_downloads_and_shows_its_addresses(services, tmp_path, capsy
         assert stop.value.code == status
     assert "[hosts]" in capsys.readouterr().out
     assert set(pd.read_csv(out)["market"]) == {"Cawdale"}
+
+
+def test_the_baseline_holds_with_assumed_dwellings_and_move_rate(england, tmp_path):
+    markets = ["Bath", "Hexham", "Bridlington"]
+    services = Services(england.market(*markets).areas.reset_index(drop=True), layer_page=1000, nomis_page=25_000)
+    try:
+        geography = nh.download_geography(2011, addresses=services.addresses(tmp_path / "a.toml"))
+    finally:
+        services.close()
+    assert not {"dwellings", "move_rate"} & set(geography.areas)
+    drift = nh.Scenario(geography, years=20, replicates=4).run().drift()
+    assert sorted(drift["market"]) == sorted(markets)
+    assert (drift["dissimilarity"].abs() < 0.015).all() and (drift["deprivation_correlation"] >= 0.98).all()
+    assert (drift["deprived_fifth"].abs() < 0.03).all() and (drift["move_rate"].abs() < 0.01).all()
