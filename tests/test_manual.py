@@ -5,7 +5,8 @@ import pytest
 
 import neighbourhoods as nh
 from neighbourhoods.estimation.settings import ModelSettings
-from neighbourhoods.scenarios.scenario import RunSettings
+from neighbourhoods.scenarios.settings import RunSettings
+from neighbourhoods.simulation.policies import KINDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,5 +28,6 @@ def test_every_public_name_and_settings_key_is_in_the_manual():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     names = set(nh.__all__) - {"__version__"}
     assert all(getattr(nh, name).__doc__ for name in names)
-    keys = {*ModelSettings.model_fields, *RunSettings.model_fields, *nh.Regenerate.model_fields}
+    keys = {*ModelSettings.model_fields, *RunSettings.model_fields, *KINDS}
+    keys |= {key for kind in KINDS.values() for key in kind.model_fields}
     assert [name for name in names | keys if f"`{name}`" not in manual] == []
