@@ -33,7 +33,8 @@ def read_behaviour(source: str | Path | Behaviour) -> Behaviour:
         return BUILT_IN[source]()
     path = Path(source)
     if path.is_dir():
-        read_record(path, "fit")
+        if why_not := read_record(path, "fit").get("no_behaviour"):
+            raise InputError(f"{path}: {why_not}")
         return Behaviour._open(path / STORED_AS)
     if not path.exists():
         raise InputError(

@@ -24,16 +24,25 @@ from neighbourhoods.cli.app import (
 @app.command()
 def fit(
     model: Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model file.")],
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A panel, or a table of flows.")],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A panel, flows, a long table or move histories.")],
     out: Folder,
     geography: GeographyFile = None,
     market: Markets = None,
     force: Force = False,
 ) -> None:
-    """Fit a model. If it is stopped, the same command resumes it."""
+    """Fit a model. If a push/pull fit is stopped, the same command resumes it."""
     from neighbourhoods.maps.style import save_figure
 
-    result = nh.read_model(model).fit(data, chosen_geography(geography, market), out=out, force=force)
+    stated = nh.read_model(model)
+    result: nh.Fit | nh.ChoiceFit
+    if isinstance(stated, nh.ReasonDuration):
+        if geography or market:
+            raise nh.InputError("A model of reasons and stays uses no areas. Remove --geography and --market.")
+        result = stated.fit(data, out=out, force=force)
+    elif isinstance(stated, nh.Logit) and not (geography or market):
+        result = stated.fit(data, out=out, force=force)
+    else:
+        result = stated.fit(data, chosen_geography(geography, market), out=out, force=force)
     save_figure(nh.plot_forest(result), out / "forest.png")
     (out / "trace.png").unlink(missing_ok=True)
     if result.posterior is not None:
@@ -48,13 +57,23 @@ def predict(
     replicates: Annotated[int, typer.Option(help="How many panels.")] = 100,
     new_households: NewHouseholds = False,
     seed: Seed = 1,
+    data: Annotated[Path | None, typer.Option(help="For other models: the table to predict, if not the fit's.")] = None,
+    history: Annotated[
+        Path | None, typer.Option(help="For other models: earlier choices by the same choosers.")
+    ] = None,
     force: Force = False,
 ) -> None:
-    """Simulate posterior predictive panels for the fitted households, as Parquet or CSV."""
+    """Write a push/pull fit's predictive panels, or another fit's probabilities, as Parquet or CSV."""
     from neighbourhoods.files.output import write_table
 
     result = nh.read_fit(folder)
     claim_file(out, (".parquet", ".csv"), force)
+    if isinstance(result, nh.ChoiceFit):
+        write_table(result.predict(data, history=history or False), out)
+        typer.echo("\n".join(filter(None, [result.record["warning"], f"Wrote probabilities to {out}."])))
+        return
+    if data or history:
+        raise nh.InputError("A push/pull fit predicts its own households. Remove --data and --history.")
     write_table(result.predict(replicates, new_households=new_households, seed=seed), out)
     typer.echo(f"Wrote {replicates:,} simulated panel(s) to {out}.")
 
@@ -72,7 +91,7 @@ def check(
     from neighbourhoods.files.output import claim, write_table
     from neighbourhoods.maps.style import save_figure
 
-    result = nh.read_fit(folder)
+    result = _push_pull(folder)
     claim(out, ("checks.csv", "checks.png"), force)
     checks = result.check(replicates, new_households=new_households, seed=seed)
     write_table(checks.table().reset_index(), out / "checks.csv")
@@ -86,5 +105,14 @@ def compare(
     seed: Seed = 1,
 ) -> None:
     """Rank fits by how well they would predict a new household."""
-    table = nh.compare({str(folder): nh.read_fit(folder) for folder in folders}, seed=seed)
+    table = nh.compare({str(folder): _push_pull(folder) for folder in folders}, seed=seed)
     typer.echo(table.to_string(float_format="{:.1f}".format))
+
+
+def _push_pull(folder: Path) -> "nh.Fit":
+    result = nh.read_fit(folder)
+    if isinstance(result, nh.ChoiceFit):
+        raise nh.InputError(
+            f"{folder} is not a push/pull fit. For other models see predict, and AIC and BIC in fit.json."
+        )
+    return result

@@ -34,9 +34,9 @@ def compare(fits: Mapping[str, Fit], *, seed: int = 1) -> pd.DataFrame:
         raise InputError("Give at least one fit to compare.")
     choices = {}
     for name, fit in fits.items():
-        if "households" not in fit.record["used"] or fit.record["settings"]["weights"]:
-            raise InputError(f"'{name}' is not a fit to an unweighted panel, so it has no households to predict.")
-        choices[name] = fit._problem.records.choices.reset_index(drop=True)
+        if not isinstance(fit, Fit):
+            raise InputError(f"'{name}' is not a push/pull fit. Compare others by AIC, BIC or likelihood_ratio_test.")
+        choices[name] = fit._panel(f"The fit '{name}'").records.choices.reset_index(drop=True)
         first = next(iter(choices))
         if not choices[name].equals(choices[first]):
             raise InputError(

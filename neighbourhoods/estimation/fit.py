@@ -14,7 +14,9 @@ import xarray as xr
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.sources import STORED_AS
 from neighbourhoods.errors import InputError, quiet
+from neighbourhoods.estimation import folder as stored
 from neighbourhoods.estimation import odds, predictive
+from neighbourhoods.estimation.discrete.result import ChoiceFit
 from neighbourhoods.estimation.problem import Problem
 from neighbourhoods.estimation.records import REASONS
 from neighbourhoods.estimation.settings import ModelSettings
@@ -22,19 +24,6 @@ from neighbourhoods.files import output
 from neighbourhoods.geography.standard import read_geography
 
 _INPUTS = ("data", "geography", "area_waves")
-FILES = (
-    "fit.json",
-    "estimates.csv",
-    "posterior.nc",
-    STORED_AS,
-    "tables.txt",
-    *(f"{name}.parquet" for name in _INPUTS),
-)
-
-
-def variable_name(parameter: str) -> str:
-    """A parameter's name in posterior.nc, where a slash is not allowed."""
-    return parameter.replace("/", "÷")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,19 +61,21 @@ class Fit:
         return cls(estimates.rename_axis("parameter"), record, behaviour, posterior, kept)
 
     def __repr__(self) -> str:
-        record, table = self.record, self.estimates.drop(columns="ess_tail", errors="ignore")
+        return stored.as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return stored.as_html(*self._summary())
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame, list[str], str | None]:
+        record = self.record
         used = ", ".join(f"{count:,} {name}" for name, count in record["used"].items())
         lost = "; ".join(f"{count:,} {REASONS[reason]}" for reason, count in record["left_out"].items())
         score = f"DIC {record['dic']:,.1f}" if "dic" in record else f"AIC {record['aic']:,.1f}"
-        lines = [
-            record["warning"],
+        head = [
             f"Push/pull logit on {'simulated data: ' * record['simulated_data']}{used}.",
             lost and f"Left out: {lost}.",
-            table.reset_index().to_string(index=False, formatters=_formats(table)),
-            f"Log-likelihood {record['log_likelihood']:,.1f}; {score}.",
-            record["warning"] or "Converged.",
         ]
-        return "\n".join(filter(None, lines))
+        return head, self.estimates, [f"Log-likelihood {record['log_likelihood']:,.1f}; {score}."], record["warning"]
 
     @property
     def converged(self) -> bool:
@@ -95,7 +86,9 @@ class Fit:
         if self.posterior is None:
             return self.behaviour.draws
         group = self.posterior["posterior"]
-        return pd.DataFrame({name: group[variable_name(name)].to_numpy().ravel() for name in self.estimates.index})
+        return pd.DataFrame(
+            {name: group[stored.variable_name(name)].to_numpy().ravel() for name in self.estimates.index}
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Odds ratios and random effects, laid out as Tables 1 to 3 of Steele and others."""
@@ -115,16 +108,10 @@ class Fit:
 
     def save(self, folder: str | Path, *, force: bool = False) -> Path:
         """Write the fit's files. fit.json goes last, so a folder that has it is complete."""
-        folder = output.claim(folder, FILES, force)
-        (folder / "fit.json").unlink(missing_ok=True)
-        for name in _INPUTS:
-            if name in self._inputs:
-                output.write_table(self._inputs[name], folder / f"{name}.parquet")
-            else:
-                (folder / f"{name}.parquet").unlink(missing_ok=True)
-        if self.posterior is None:
-            (folder / "posterior.nc").unlink(missing_ok=True)
-        else:
+        folder = stored.cleared(folder, force)
+        for name, table in self._inputs.items():
+            output.write_table(table, folder / f"{name}.parquet")
+        if self.posterior is not None:
             with output.atomic(folder / "posterior.nc") as partial:
                 self.posterior.to_netcdf(partial, engine="h5netcdf")
         self.behaviour._save(folder / STORED_AS)
@@ -140,6 +127,12 @@ class Fit:
             geography = read_geography(self._inputs["geography"])
             return Problem(settings, self._inputs["data"], geography, self._inputs.get("area_waves"))
 
+    def _panel(self, name: str = "This fit") -> Problem:
+        """The problem, for work that follows single households."""
+        if "households" not in self.record["used"] or self.record["settings"]["weights"]:
+            raise InputError(f"{name} is not of a panel without weights, so it has no single households to follow.")
+        return self._problem
+
     def _household_effects(self, row: int) -> np.ndarray:
         """The fitted households' effects [household, random term] that go with a row of `behaviour`."""
         if not self.behaviour._random or self.posterior is None:
@@ -149,29 +142,19 @@ class Fit:
         return effects[chain, draw].sel(term=self.behaviour._random).to_numpy().T.astype(float)
 
 
-def read_fit(folder: str | Path) -> Fit:
+def read_fit(folder: str | Path) -> Fit | ChoiceFit:
     """Open the folder of a finished fit."""
     folder, record = Path(folder), output.read_record(folder, "fit")
+    if record.get("settings", {}).get("model", "push_pull") != "push_pull":
+        return ChoiceFit._open(folder, record)
     behaviour, posterior = Behaviour._open(folder / STORED_AS), None
     try:
         estimates = pd.read_csv(folder / "estimates.csv", index_col="parameter", dtype=str)
         names = [name for name in _INPUTS if name != "area_waves" or (folder / f"{name}.parquet").exists()]
         inputs = {name: pd.read_parquet(folder / f"{name}.parquet") for name in names}
         if record["settings"]["method"] == "mcmc":
-            with xr.open_datatree(folder / "posterior.nc", engine="h5netcdf") as stored:
-                posterior = stored.load()
+            with xr.open_datatree(folder / "posterior.nc", engine="h5netcdf") as tree:
+                posterior = tree.load()
     except (OSError, ValueError) as error:
         raise InputError(f"The fit in {folder} is incomplete or damaged ({error}). Copy it again, or refit.") from None
     return Fit(estimates.drop(columns="converged").map(float), record, behaviour, posterior, inputs)
-
-
-def _formats(table: pd.DataFrame) -> dict[str, Any]:
-    """Left-aligned names, and enough decimals to show each standard error to two figures."""
-    decimals = int(np.clip(1 - np.floor(np.log10(table["std_error"].min() + 1e-12)), 3, 8))
-    numbers = dict.fromkeys(("estimate", "std_error", "lower", "upper"), f"{{:.{decimals}f}}".format)
-    width = max(map(len, table.index))
-    return numbers | {
-        "parameter": f"{{:<{width}}}".format,
-        "ess_bulk": "{:.0f}".format,
-        "r_hat": "{:.3f}".format,
-    }

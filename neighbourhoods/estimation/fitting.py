@@ -12,7 +12,8 @@ import xarray as xr
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.estimation import diagnostics
 from neighbourhoods.estimation.chains import Chains, Sampler
-from neighbourhoods.estimation.fit import Fit, variable_name
+from neighbourhoods.estimation.fit import Fit
+from neighbourhoods.estimation.folder import variable_name, warning_of
 from neighbourhoods.estimation.hmc import Hamiltonian
 from neighbourhoods.estimation.likelihood import Coefficients, log_likelihood
 from neighbourhoods.estimation.ml import maximise
@@ -100,10 +101,9 @@ def _hashes(problem: Problem) -> dict[str, str]:
 
 
 def _record(problem: Problem, faults: list[str], remedy: str, began: float) -> dict[str, Any]:
-    warning = f"THIS FIT HAS NOT CONVERGED: {'; '.join(faults)}. Do not rely on it. {remedy}"
     return {
         "converged": not faults,
-        "warning": warning if faults else None,
+        "warning": warning_of(faults, remedy),
         "data": problem.source,
         "simulated_data": problem.simulated,
         "synthetic_geography": problem.geography.synthetic,

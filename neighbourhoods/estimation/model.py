@@ -8,12 +8,12 @@ from threadpoolctl import threadpool_limits
 
 from neighbourhoods.choice.terms import PARTS, parse_formula
 from neighbourhoods.errors import notice
-from neighbourhoods.estimation.fit import FILES, Fit
+from neighbourhoods.estimation.fit import Fit
 from neighbourhoods.estimation.fitting import by_likelihood, by_sampling
+from neighbourhoods.estimation.folder import FILES
 from neighbourhoods.estimation.problem import Problem
 from neighbourhoods.estimation.settings import ModelSettings
 from neighbourhoods.files.output import claim
-from neighbourhoods.files.settings import beside, flattened, located, read_toml, refuse_unknown
 from neighbourhoods.geography.areas import Geography
 
 CHECKPOINT = "checkpoint.npz"
@@ -72,15 +72,3 @@ class PushPull:
         if not fit.converged:
             notice(fit.record["warning"])
         return fit
-
-
-def read_model(path: str | Path) -> PushPull:
-    """Read a model file. Paths in it are relative to the file."""
-    values = read_toml(path)
-    with located(path):
-        refuse_unknown(values, [*ModelSettings.model_fields, "area_waves"])
-        if "area_waves" in values:
-            values["area_waves"] = beside(path, values["area_waves"])
-        if isinstance(values.get("lognormal"), dict):
-            values["lognormal"] = dict(flattened(values["lognormal"]))
-        return PushPull(**values)

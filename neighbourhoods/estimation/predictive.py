@@ -110,9 +110,7 @@ def checks(fit: Fit, replicates: int, new_households: bool, seed: int) -> Checks
 def _panel_problem(fit: Fit, replicates: int) -> Problem:
     if replicates < 1:
         raise InputError(f"The number of replicates is at least 1, not {replicates}.")
-    if "households" not in fit.record["used"] or fit.record["settings"]["weights"]:
-        raise InputError("This needs a fit to a panel without weights, since it follows single households.")
-    return fit._problem
+    return fit._panel()
 
 
 def _replicate(

@@ -39,7 +39,7 @@ class Problem:
     ) -> None:
         self.settings = settings
         table, self.source = reading.load(data, settings)
-        self.area_waves = None if area_waves is None else _read_area_waves(area_waves)
+        self.area_waves = None if area_waves is None else read_area_waves(area_waves)
         changing = [] if self.area_waves is None else list(self.area_waves.columns.drop(["area", "wave"]))
         area_columns, own_columns = [*geography.areas.columns, *changing], reading.household_columns(table)
         written = [term for part in PARTS for term in parse_formula(part, getattr(settings, part))]
@@ -180,7 +180,7 @@ class Problem:
         return {"stay": 1, "pull": 2, "push": 3}[self.terms[number].part]
 
 
-def _read_area_waves(given: str | Path | pd.DataFrame) -> pd.DataFrame:
+def read_area_waves(given: str | Path | pd.DataFrame) -> pd.DataFrame:
     source = "area_waves" if isinstance(given, pd.DataFrame) else str(given)
     table = (
         tables.tidy(given, source, ["area"]) if isinstance(given, pd.DataFrame) else tables.read_table(given, ["area"])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from neighbourhoods.maps.animation import animate as animate
     from neighbourhoods.maps.charts import plot_indicator as plot_indicator
+    from neighbourhoods.maps.choice_charts import plot_profile as plot_profile
     from neighbourhoods.maps.choropleth import plot_map as plot_map
     from neighbourhoods.maps.choropleth import plot_maps as plot_maps
     from neighbourhoods.maps.coverage import plot_geography as plot_geography
@@ -26,6 +27,7 @@ _PUBLIC = {
     "plot_indicator": "charts",
     "plot_map": "choropleth",
     "plot_maps": "choropleth",
+    "plot_profile": "choice_charts",
     "plot_trace": "fit_charts",
     "write_report": "report",
     "plot_geography": "coverage",

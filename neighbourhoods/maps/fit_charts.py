@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.discrete.result import ChoiceFit
 from neighbourhoods.estimation.fit import Fit
 from neighbourhoods.estimation.predictive import TITLES, Checks
 from neighbourhoods.maps import style
@@ -16,7 +17,7 @@ _CHAIN_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e
 _MOST_TRACES = 80
 
 
-def plot_trace(fit: Fit, *, axes: Any = None) -> np.ndarray:
+def plot_trace(fit: Fit | ChoiceFit, *, axes: Any = None) -> np.ndarray:
     """Every chain's path for each parameter; if there are very many, for those with the fewest effective draws.
 
     It returns the axes, one for each parameter. Pass as many `axes` to draw on your own.
@@ -34,7 +35,7 @@ def plot_trace(fit: Fit, *, axes: Any = None) -> np.ndarray:
     return axes
 
 
-def plot_forest(fit: Fit, truth: pd.Series | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_forest(fit: Fit | ChoiceFit, truth: pd.Series | None = None, *, ax: Axes | None = None) -> Axes:
     """Each estimate with its 95% interval, and the true value if that is known."""
     estimates = fit.estimates
     whole = ax or style.new_figure(8.5, 1.3 + 0.24 * len(estimates)).add_subplot()
@@ -106,5 +107,5 @@ def _grid(axes: Any, count: int, size: tuple[float, float], heading: str) -> np.
     return np.array([style.tidy(ax) for ax in axes[:count]])
 
 
-def _heading(fit: Fit, title: str) -> str:
+def _heading(fit: Fit | ChoiceFit, title: str) -> str:
     return title + " (simulated data)" * fit.record["simulated_data"] + ". NOT CONVERGED" * (not fit.converged)

@@ -1,0 +1,284 @@
+"""The hierarchical Bayesian mixed logit.
+
+Each sweep has three steps. Every chooser's coefficients take a Langevin step shaped by their own curvature. Their mean
+and covariance are drawn from the conjugate conditionals. Then the fixed coefficients, means and spreads take a Langevin
+step together, carrying the choosers with them, which keeps the chain moving where the choices say little about each.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from neighbourhoods import threads
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation import diagnostics
+from neighbourhoods.estimation.discrete import tastes
+from neighbourhoods.estimation.discrete.estimate import Solution
+from neighbourhoods.estimation.discrete.layout import Layout
+from neighbourhoods.estimation.discrete.logit import LogitProblem
+from neighbourhoods.estimation.folder import variable_name
+from neighbourhoods.progress import Progress
+
+_FIRST_CHECK, _USUAL_DRAWS, _KEPT_DRAWS = 500, 2000, 1000
+_ACCEPTANCE = 0.65
+_HALF_T = 2  # Degrees of freedom of the weak prior on spreads. With 2, every correlation is uniform.
+
+
+class _State(NamedTuple):
+    """The log-likelihoods and their slopes, [chooser, means then spreads], at some coefficients."""
+
+    by_unit: np.ndarray
+    scores: np.ndarray
+
+
+class Chain:
+    """`shape` holds every term's mean and then the spreads. Chooser n's coefficients are mean + spread × `own[n]`."""
+
+    def __init__(self, problem: LogitProblem, start: np.ndarray, number: int) -> None:
+        self._problem, self._rng, layout = (
+            problem,
+            np.random.default_rng([problem.settings.seed, number]),
+            problem.layout,
+        )
+        self._random, self._count = np.array(list(tastes.random_terms(problem))), len(problem.terms)
+        self._means, units = layout.index[0][layout.links.dimension < 0], len(problem.likelihood.weight)
+        self._size = layout.each("size")[self._means][[*range(self._count), *self._random]]
+        self._free = np.append(layout.each("free")[self._means], np.ones(len(self._random), dtype=bool))
+        simple = Layout(layout.signs)
+        for dimension, k in [*((-1, k) for k in range(self._count)), *enumerate(self._random)]:
+            simple.link(k, dimension, [simple.add(f"{k} {dimension}")])
+        self._order = np.argsort(simple.index[0])
+        self._likelihood = replace(problem.likelihood, layout=simple, draws=np.empty((units, len(self._random), 1)))
+        logs = layout.signs != 0
+        self._centre = np.where(logs, -np.log(np.where(logs, problem.sizes, 1)), 0)
+        self._prior = np.where(
+            logs[[*range(self._count), *self._random]],
+            2.5,
+            np.append(np.full(self._count, 10), np.full(len(self._random), 5)) / self._size,
+        )
+        self._conjugate = problem.settings.priors == "conjugate"
+
+        self.shape = np.append(start[self._means], np.zeros(len(self._random)))
+        self.shape += (
+            self._free
+            * np.append(self._rng.normal(0, 0.2, self._count), self._rng.uniform(0.3, 1, len(self._random)))
+            / self._size
+        )
+        self.own, self.correlation = self._rng.normal(size=(units, len(self._random))), np.eye(len(self._random))
+        self._steps, self._step = np.full(units, 0.5), np.array([0.5])
+        self._at = self._evaluate(self.shape, self.own)
+        self._curvatures, self._curvature = self._measured()
+
+    def sweep(self, tuning: int | None = None) -> np.ndarray:
+        """One draw, as the layout's parameters. During warm-up, `tuning` counts the sweeps."""
+        if tuning is not None and tuning % 10 == 9:
+            share, (each, together) = max(0.1, 10 / (tuning + 11)), self._measured()
+            self._curvatures += share * (each - self._curvatures)
+            self._curvature += share * (together - self._curvature)
+        rate = 0 if tuning is None else 1 / (5 + tuning) ** 0.6
+        self._steps = np.minimum(1, self._steps * np.exp(rate * (self._move_choosers() - _ACCEPTANCE)))
+        self._draw_population()
+        self._step = np.minimum(1, self._step * np.exp(rate * (self._move_together() - _ACCEPTANCE)))
+        layout, point = self._problem.layout, np.empty(len(self._problem.layout.parameters))
+        root = self.shape[self._count :, None] * np.linalg.cholesky(self.correlation)
+        links, random = layout.links, layout.links.dimension >= 0
+        point[self._means] = self.shape[: self._count]
+        point[layout.index[0][random]] = root[
+            np.searchsorted(self._random, links.coefficient[random]), links.dimension[random]
+        ]
+        return point
+
+    def _evaluate(self, shape: np.ndarray, own: np.ndarray) -> _State:
+        self._likelihood.draws[..., 0] = own
+        out = self._likelihood.run(shape, 0, self._likelihood.weight)
+        return _State(out.log_likelihood, out.score[:, self._order])
+
+    def _measured(self) -> tuple[np.ndarray, np.ndarray]:
+        """The curvature of each chooser's likelihood in its coefficients, and of the total in `shape`."""
+        nudges = np.diag(1e-5 / self._size)
+        changes = np.array(
+            [(self._at.scores - self._evaluate(self.shape + nudge, self.own).scores) / nudge.sum() for nudge in nudges]
+        )
+        each = changes[self._random][:, :, self._random].transpose(1, 0, 2)
+        return _positive(each, self._size[self._random]), _positive(changes.sum(axis=1), self._size)
+
+    def _move_choosers(self) -> np.ndarray:
+        spread, precision = self.shape[self._count :], np.linalg.inv(self.correlation)
+
+        def density(own: np.ndarray, at: _State) -> tuple[np.ndarray, np.ndarray]:
+            pull = own @ precision
+            return at.by_unit - (pull * own).sum(axis=1) / 2, at.scores[:, self._random] * spread - pull
+
+        metric = self._curvatures * np.outer(spread, spread) + precision
+        own, at, taken = self._langevin(
+            self.own, metric, self._steps, density, lambda own: self._evaluate(self.shape, own)
+        )
+        self.own = np.where(taken[:, None], own, self.own)
+        self._at = _State(
+            np.where(taken, at.by_unit, self._at.by_unit), np.where(taken[:, None], at.scores, self._at.scores)
+        )
+        return taken
+
+    def _move_together(self) -> np.ndarray:
+        free = self._free
+
+        def whole(values: np.ndarray) -> np.ndarray:
+            shape = self.shape.copy()
+            shape[free] = values[0]
+            return shape
+
+        def density(values: np.ndarray, at: _State) -> tuple[np.ndarray, np.ndarray]:
+            return np.array([at.by_unit.sum() + self._log_prior(whole(values))]), at.scores.sum(axis=0)[None, free]
+
+        metric = (self._curvature + np.diag(self._prior**-2.0))[np.ix_(free, free)][None]
+        values, at, taken = self._langevin(
+            self.shape[None, free], metric, self._step, density, lambda values: self._evaluate(whole(values), self.own)
+        )
+        if taken[0]:
+            self.shape, self._at = whole(values), at
+        return taken
+
+    def _langevin(
+        self,
+        start: np.ndarray,
+        metric: np.ndarray,
+        step: np.ndarray,
+        density: Callable[[np.ndarray, _State], tuple[np.ndarray, np.ndarray]],
+        evaluate: Callable[[np.ndarray], _State],
+    ) -> tuple[np.ndarray, _State, np.ndarray]:
+        """Independent Metropolis-Hastings moves of each row. A step of 1 is an exact draw if the target is normal."""
+        root = np.linalg.cholesky(metric)
+        step, reach = step[:, None], np.sqrt(step * (2 - step))[:, None]
+        (before, slope), noise = density(start, self._at), self._rng.normal(size=start.shape)
+        whitened = step * _forward(root, slope) + reach * noise
+        moved = start + _forward(root.transpose(0, 2, 1)[:, ::-1, ::-1], whitened[:, ::-1])[:, ::-1]
+        at = evaluate(moved)
+        with np.errstate(all="ignore"):
+            after, slope = density(moved, at)
+            back = (whitened + step * _forward(root, slope)) / reach
+            return (
+                moved,
+                at,
+                np.log(self._rng.random(len(start))) < after - before + (noise**2 - back**2).sum(axis=1) / 2,
+            )
+
+    def _log_prior(self, shape: np.ndarray) -> float:
+        """Of the means and spreads, given the correlations."""
+        means, spread, precision = shape[: self._count], shape[self._count :], np.linalg.inv(self.correlation)
+        if (spread <= 0).any():
+            return -np.inf
+        block, terms = (
+            len(spread) if self._problem.settings.correlated else 1,
+            -(((means - self._centre) / self._prior[: self._count]) ** 2) / 2,
+        )
+        if not self._conjugate:
+            return (
+                terms.sum()
+                - (_HALF_T + block)
+                / 2
+                * np.log(_HALF_T * precision.diagonal() + (spread / self._prior[self._count :]) ** 2).sum()
+            )
+        scaled, freedom = means[self._random] / spread, block + 3
+        of_spreads = -((freedom + 2) * np.log(spread) + freedom * precision.diagonal() / spread**2 / 2).sum()
+        return terms.sum() - terms[self._random].sum() + of_spreads - scaled @ precision @ scaled / 200
+
+    def _draw_population(self) -> None:
+        rng, random, count = self._rng, self._random, self._count
+        mean, spread, free = self.shape[random], self.shape[count:], self._free[random]
+        values, precision = mean + spread * self.own, np.linalg.inv(self.correlation) / np.outer(spread, spread)
+        prior = precision / 100 if self._conjugate else np.diag(self._prior[random] ** -2.0)
+        joint = len(values) * precision + prior
+        slope = precision @ values.sum(axis=0) + prior @ self._centre[random] * (not self._conjugate) - joint @ mean
+        root = np.linalg.cholesky(joint[np.ix_(free, free)])
+        mean[free] += np.linalg.solve(root.T, np.linalg.solve(root, slope[free]) + rng.normal(size=free.sum()))
+
+        squares, correlated = (values - mean).T @ (values - mean), self._problem.settings.correlated
+        block = len(random) if correlated else 1
+        if self._conjugate:
+            freedom, squares = block + 4, squares + (block + 3) * np.eye(len(random)) + np.outer(mean, mean) / 100
+        else:  # Huang and Wand's half-t prior is an inverse Wishart whose scales are gamma.
+            rates = _HALF_T * precision.diagonal() + self._prior[count:] ** -2.0
+            freedom, squares = (
+                _HALF_T + block - 1,
+                squares + np.diag(2 * _HALF_T * rng.gamma((_HALF_T + block) / 2, 1 / rates)),
+            )
+        bartlett = np.diag(np.sqrt(rng.chisquare(freedom + len(values) - np.arange(len(random)) * correlated)))
+        bartlett += np.tril(rng.normal(size=bartlett.shape), -1) * correlated
+        half = np.linalg.cholesky(squares if correlated else np.diag(squares.diagonal())) @ np.linalg.inv(bartlett).T
+        spread = np.linalg.norm(half, axis=1)
+        self.shape[random], self.shape[count:] = mean, spread
+        self.correlation, self.own = half @ half.T / np.outer(spread, spread), (values - mean) / spread
+        self._at.scores[:, count:] = self._at.scores[:, random] * self.own
+
+
+def _forward(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve many small lower-triangular systems at once."""
+    found = np.empty_like(right)
+    for k in range(right.shape[1]):
+        found[:, k] = (right[:, k] - np.einsum("nj,nj->n", lower[:, k, :k], found[:, :k])) / lower[:, k, k]
+    return found
+
+
+def _positive(matrices: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """The nearest symmetric matrices with no negative eigenvalue."""
+    strengths, directions = np.linalg.eigh((matrices + matrices.swapaxes(-1, -2)) / 2 / np.outer(size, size))
+    return (directions * np.maximum(strengths, 0)[..., None, :]) @ directions.swapaxes(-1, -2) * np.outer(size, size)
+
+
+def by_sampling(problem: LogitProblem, progress: bool) -> Solution:
+    settings, layout = problem.settings, problem.layout
+    if problem.choices.outcome == "count" or not layout.each("free")[layout.each("kind") == "spread"].all():
+        raise InputError("method = 'mcmc' takes neither counts nor fixed spreads. Use method = 'ml'.")
+    start, limit = next(problem.starting_points()), settings.draws or settings.max_draws
+    chains, points = (
+        [Chain(problem, start, number) for number in range(settings.chains)],
+        np.empty((settings.chains, 0, len(start))),
+    )
+    with Progress("Sampling", len(chains) * (settings.warmup + (settings.draws or _USUAL_DRAWS)), progress) as bar:
+
+        def extend(task: tuple[Chain, int]) -> list[np.ndarray]:
+            (chain, count), found = task, []
+            for sweep in range(0 if points.shape[1] else -settings.warmup, count):
+                found.append(chain.sweep(sweep + settings.warmup if sweep < 0 else None))
+                bar.advance()
+            return found[-count:]
+
+        while True:
+            more = min(settings.draws or max(_FIRST_CHECK, points.shape[1] // 2), limit - points.shape[1])
+            points = np.hstack([points, list(threads.each(extend, [(chain, more) for chain in chains]))])
+            pooled = problem.report(points.reshape(-1, len(start)))
+            moving = list(pooled.columns[pooled.max() > pooled.min()])
+            checks = diagnostics.diagnose(pooled[moving].to_numpy().reshape(*points.shape[:2], -1), moving)
+            faults = diagnostics.faults(checks, np.zeros(1))
+            if not faults or points.shape[1] >= limit:
+                break
+            bar.report(faults[0].split(" (")[0], len(chains) * max(_FIRST_CHECK, points.shape[1] // 2))
+    summary = {
+        "estimate": pooled.mean(),
+        "std_error": pooled.std(),
+        "lower": pooled.quantile(0.025),
+        "upper": pooled.quantile(0.975),
+    }
+    point, kept = points.mean(axis=(0, 1)), points.reshape(-1, len(start))
+    marginal = replace(problem.likelihood, draws=problem.normals(len(problem.likelihood.weight)))
+    record = {
+        "log_likelihood": marginal(point).value,
+        "parameters": int(layout.each("free").sum()),
+        "errors": "posterior",
+        "sampling": {"chains": len(chains), "warmup": settings.warmup, "draws": points.shape[1]},
+    }
+    variables = {
+        variable_name(str(name)): (("chain", "draw"), column.to_numpy().reshape(points.shape[:2]))
+        for name, column in pooled.items()
+    }
+    index = {"chain": np.arange(len(chains)), "draw": np.arange(points.shape[1])}
+    posterior = xr.DataTree.from_dict({"posterior": xr.Dataset(variables, index, {"converged": int(not faults)})})
+    kept = kept[np.random.default_rng(settings.seed).permutation(len(kept))[:_KEPT_DRAWS]]
+    estimates = pd.DataFrame(summary).join(checks).rename_axis("parameter")
+    return Solution(
+        estimates, point, kept, None, {"posterior": pooled.cov().to_numpy()}, record, faults, posterior=posterior
+    )

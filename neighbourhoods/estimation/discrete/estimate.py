@@ -1,0 +1,170 @@
+"""Maximum likelihood for any problem: the search, the standard errors, and the verdict."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from neighbourhoods import threads
+from neighbourhoods.errors import listing
+from neighbourhoods.estimation.discrete.logit import LogitProblem
+from neighbourhoods.estimation.discrete.optimiser import (
+    EXACT,
+    ROUGH,
+    SIMULATED,
+    Maximum,
+    Objective,
+    flat_directions,
+    inverse,
+    maximise,
+)
+from neighbourhoods.estimation.discrete.problem import Problem
+from neighbourhoods.progress import Progress
+
+Z = float(ndtri(0.975))
+_NORMAL_DRAWS = 1000
+_ROUGH_DRAWS = 128
+_USUAL_STEPS = 12
+_FEW_CLUSTERS = 30
+
+
+@dataclass(eq=False)
+class Solution:
+    """What an estimator found.
+
+    Attributes:
+        point, points: The optimiser's parameters: their estimate, and draws [draw, parameter] about it.
+        covariance: Of `point`, for maximum likelihood.
+        covariances: Of the reported parameters, for each kind of error.
+        faults: Why the fit cannot be trusted; empty if it can.
+        areas: The area constants, if there are any.
+    """
+
+    estimates: pd.DataFrame
+    point: np.ndarray
+    points: np.ndarray
+    covariance: np.ndarray | None
+    covariances: dict[str, np.ndarray]
+    record: dict[str, Any]
+    faults: list[str] = field(default_factory=list)
+    areas: pd.DataFrame | None = None
+    posterior: Any = None
+
+
+def by_likelihood(problem: Problem, progress: bool) -> Solution:
+    layout, settings, concentrated = problem.layout, problem.settings, None
+    size, free = layout.each("size"), problem.searched
+    if isinstance(problem, LogitProblem) and settings.area_constants is not None:
+        from neighbourhoods.estimation.discrete.constants import Concentrated
+
+        concentrated = Concentrated(problem)
+    found, record = _search(problem, concentrated, progress)
+    point, scores, areas = found.point.copy(), found.at.scores, None
+    if concentrated:
+        scores, moves = concentrated.derivatives(point, free, size)
+    covariances = _covariances(problem, found, scores)
+    if concentrated:
+        second, absorbed = concentrated.second_stage(), layout.each("free") & ~free
+        carried = np.eye(len(point))
+        carried[absorbed], point[absorbed], areas = second.response @ moves, second.estimates, second.areas
+        for kind, covariance in covariances.items():
+            covariances[kind] = carried @ covariance @ carried.T
+            covariances[kind][np.ix_(absorbed, absorbed)] += second.covariance
+        record["second_stage"] = second.record
+
+    sandwich = "robust" if (problem.frequency != 1).any() else "cluster"
+    errors = settings.errors or ("cluster" if settings.cluster else sandwich if problem.weighted else "hessian")
+    clusters = len(np.unique(problem.cluster))
+    if errors == "cluster" and clusters < _FEW_CLUSTERS:
+        problem.note(f"There are only {clusters} clusters, so the clustered errors are likely to be too small.")
+    nudges = np.diag(1e-6 / size) * layout.each("free")
+    reported = problem.report(np.vstack([point, point + nudges]))
+    lower = problem.report(point - nudges).to_numpy()
+    slopes = ((reported.to_numpy()[1:] - lower) * size[:, None] / 2e-6).T
+    shown = {kind: slopes @ covariance @ slopes.T for kind, covariance in covariances.items()}
+    count = int(layout.each("free").sum()) if areas is None else int(free.sum()) + len(areas) - second.record["markets"]
+    value = found.at.value
+    record |= {"log_likelihood": value, "parameters": count, "aic": 2 * (count - value), "errors": errors}
+    record |= {"bic": float(count * np.log(problem.used["choices"]) - 2 * value), "iterations": found.steps}
+    if layout.dimensions:
+        record["draws"] = problem.likelihood.draws.shape[2]
+    estimates = _table(reported.iloc[0], np.sqrt(np.maximum(np.diag(shown[errors]), 0)))
+    points = _normal_points(point, covariances[errors], size, settings.seed)
+    return Solution(estimates, point, points, covariances[errors], shown, record, _faults(problem, found), areas)
+
+
+def _search(problem: Problem, objective: Objective | None, progress: bool) -> tuple[Maximum, dict[str, Any]]:
+    """Search roughly, on few draws, from every start; then finish from the best."""
+    likelihood, starts, record = problem.likelihood, list(problem.starting_points()), dict[str, Any]()
+    terms = (problem.searched, problem.layout.each("size"), likelihood.weight, problem.settings.max_iterations)
+    few = replace(likelihood, count=min(_ROUGH_DRAWS, likelihood.draws.shape[2]))
+    with Progress("Fitting", _USUAL_STEPS * (len(starts) + 1), progress) as bar:
+
+        def roughly(start: np.ndarray) -> Maximum:
+            found = maximise(objective or few, start, *terms, tolerance=ROUGH, tick=lambda _: bar.advance(0))
+            bar.advance(_USUAL_STEPS)
+            return found
+
+        def tick(value: float) -> None:
+            bar.report(f"log-likelihood {value:,.2f}", _USUAL_STEPS // 3)
+            bar.advance()
+
+        best, steps = starts[0], 0
+        if len(starts) > 1 or problem.layout.dimensions:
+            tried = list(threads.each(roughly, starts, workers=1 if objective else None))
+            values = np.nan_to_num([found.at.value for found in tried], nan=-1e300)
+            best, steps = tried[values.argmax()].point, tried[values.argmax()].steps
+        if len(starts) > 1:
+            record["starts"] = sorted(values.round(2).tolist(), reverse=True)
+            if np.sort(values)[-2] < values.max() - 0.05:
+                problem.note(
+                    f"Only one of {len(starts)} starts reached the best maximum. Raise 'starts' to look for a better."
+                )
+        tolerance = SIMULATED if problem.layout.dimensions and not objective else EXACT
+        found = maximise(objective or likelihood, problem.tidied(best), *terms, tolerance=tolerance, tick=tick)
+    return found._replace(steps=steps + found.steps), record
+
+
+def _covariances(problem: Problem, found: Maximum, scores: np.ndarray) -> dict[str, np.ndarray]:
+    """Every kind that is valid for the sample. Clustered errors have no small-sample factor."""
+    free, weight = problem.searched, problem.likelihood.weight
+    size, scores = problem.layout.each("size")[free], np.nan_to_num(scores[:, free])
+    bread, outer = inverse(found.information, size), (scores.T * (weight**2 / problem.frequency)) @ scores
+    totals = np.zeros((problem.cluster.max() + 1, free.sum()))
+    np.add.at(totals, problem.cluster, scores * weight[:, None])
+    kinds = {"robust": bread @ outer @ bread, "cluster": bread @ totals.T @ totals @ bread}
+    if not problem.weighted:
+        kinds |= {"hessian": bread, "bhhh": inverse(outer, size)}
+    chosen = np.eye(len(free))[:, free]
+    return {kind: chosen @ covariance @ chosen.T for kind, covariance in kinds.items()}
+
+
+def _table(estimate: pd.Series, error: np.ndarray) -> pd.DataFrame:
+    """Normal intervals, cut off where a parameter's range ends."""
+    names = estimate.index.str
+    least = np.select([names.startswith("corr("), names.startswith(("sd(", "share(", "scale("))], [-1, 0], -np.inf)
+    most = np.where(names.startswith(("corr(", "share(")), 1, np.inf)
+    bounds = {"lower": np.maximum(estimate - Z * error, least), "upper": np.minimum(estimate + Z * error, most)}
+    return pd.DataFrame({"estimate": estimate, "std_error": error} | bounds).rename_axis("parameter")
+
+
+def _normal_points(point: np.ndarray, covariance: np.ndarray, size: np.ndarray, seed: int) -> np.ndarray:
+    """Antithetic draws from the sampling distribution."""
+    strengths, directions = np.linalg.eigh(covariance * np.outer(size, size))
+    root = (directions * np.sqrt(np.clip(strengths, 0, 1e4))) @ directions.T
+    noise = np.random.default_rng(seed).normal(size=(_NORMAL_DRAWS // 2, len(point))) @ root * (np.diag(covariance) > 0)
+    return point + np.stack([noise, -noise], axis=1).reshape(-1, len(point)) / size
+
+
+def _faults(problem: Problem, found: Maximum) -> list[str]:
+    free = problem.searched
+    flat = np.array(problem.layout.names)[free][flat_directions(found.information, problem.layout.each("size")[free])]
+    if not np.isfinite(found.at.value):
+        return ["the likelihood could not be computed, as when an area is chosen whenever it is on offer"]
+    if not found.reached and found.steps >= problem.settings.max_iterations:
+        return [f"the maximum was not reached in {found.steps} steps ('max_iterations')"]
+    if len(flat):
+        return [f"the data do not determine {listing(flat, 8)}, which may run off to infinity or stand in for another"]
+    return [] if found.reached else ["the search stalled short of the maximum"]

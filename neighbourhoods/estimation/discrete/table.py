@@ -1,0 +1,215 @@
+"""Reading a long table, and putting its rows in order: by chooser, by occasion, and then by rank or nest."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation import records
+from neighbourhoods.estimation.discrete.settings import LogitSettings, SharedSettings
+from neighbourhoods.expressions import Expression, columns_of
+from neighbourhoods.files import tables
+from neighbourhoods.files.missing import blanked
+
+Data: TypeAlias = str | Path | pd.DataFrame
+IDENTIFIERS = ("chooser", "occasion", "alternative")
+CORRECTION = "sampling_correction"
+REASONS = records.REASONS | {
+    "unavailable": "choices of an alternative that 'available' rules out",
+    "no_contest": "occasions with one alternative, or with all alternatives tied",
+    "no_weight": "occasions with a weight or count of zero",
+    "missing_outcome": "occasions with no choice recorded",
+    "missing_stay": "stays with no reason or no length",
+}
+
+
+def load(
+    data: Data, settings: SharedSettings, identifiers: Collection[str], strict: bool = True
+) -> tuple[pd.DataFrame, str]:
+    """A user's table under the standard column names, and what to call it in messages.
+
+    Unless `strict`, it may lack columns that the settings mention, as a table to be predicted lacks the outcome.
+    """
+    renames = {tables.column_name(ours): tables.column_name(theirs) for ours, theirs in settings.columns.items()}
+    kept = [*identifiers, *(theirs for ours, theirs in renames.items() if ours in identifiers and not strict)]
+    if isinstance(data, pd.DataFrame):
+        table, source = tables.tidy(data, "the data", kept, renames if strict else None), "the data"
+    else:
+        table, source = tables.read_table(data, kept, renames if strict else None), str(data)
+    missing = settings.missing
+    if not strict:
+        table = table.assign(**{ours: table[theirs] for ours, theirs in renames.items() if theirs in table})
+        if isinstance(missing, dict):
+            missing = {name: codes for name, codes in missing.items() if tables.column_name(name) in table}
+    return blanked(table, missing, source, (*identifiers, "wave")), source
+
+
+def label(level: object) -> str:
+    return f"{level:.15g}" if isinstance(level, float) else str(level)
+
+
+def weights_of(table: pd.DataFrame, name: str | None, source: str) -> np.ndarray:
+    if name is None:
+        return np.ones(len(table))
+    tables.require(table, [name], source, "The model names it as a weight.")
+    values = tables.numbers(table, name, source)
+    tables.refuse(table, ~(values >= 0), name, source, "is not a weight of zero or more")
+    return values.to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """Rows in order. The table's index still holds each row's number in the user's file.
+
+    Attributes:
+        outcome: "chosen", "count" or "rank"; None for a table that is only to be predicted.
+        chooser, occasion: Each row's chooser and occasion, numbered from 0 through the whole table.
+    """
+
+    table: pd.DataFrame
+    source: str
+    outcome: str | None
+    chooser: np.ndarray
+    occasion: np.ndarray
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Each occasion's first row, and then the number of rows."""
+        return np.append(np.flatnonzero(np.diff(self.occasion, prepend=-1)), len(self.occasion))
+
+    @cached_property
+    def result(self) -> np.ndarray:
+        """The outcome column. An alternative with no rank comes after all that have one."""
+        values = self.table[self.outcome].to_numpy(dtype=float, na_value=np.nan)
+        return np.nan_to_num(values, nan=1e300) if self.outcome == "rank" else values
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """For each row, the sum of `values` over its occasion."""
+        return np.bincount(self.occasion, values)[self.occasion]
+
+    def beats_another(self) -> np.ndarray:
+        """Whether each row was chosen, or ranked above some other row."""
+        if self.outcome == "rank":
+            return self.result < self.result[self.starts[1:] - 1][self.occasion]
+        return self.result > 0
+
+    def where(self, kept: np.ndarray) -> "Choices":
+        if kept.all():
+            return self
+        chooser, occasion = (np.unique(codes[kept], return_inverse=True)[1] for codes in (self.chooser, self.occasion))
+        return Choices(self.table[kept], self.source, self.outcome, chooser, occasion)
+
+    def refuse(self, bad: np.ndarray, name: str, problem: str) -> None:
+        tables.refuse(self.table, bad, name, self.source, problem)
+
+    def refuse_varying(self, values: np.ndarray, leader: np.ndarray, name: str, within: str) -> None:
+        """Insist that each row has the value of its `leader` row."""
+        self.refuse(
+            values != values[leader],
+            name,
+            f"differs from another row of the same {within}. Give each {within} one value",
+        )
+
+
+def arrange(table: pd.DataFrame, source: str, settings: LogitSettings, outcome: str | None) -> Choices:
+    """Check the identifiers and the outcome, and sort. The order of the user's rows makes no difference."""
+    remedy = "A long table has chooser, occasion, alternative, and chosen or rank. Map other names under [columns]."
+    table = table if "occasion" in table else table.assign(occasion="1")
+    tables.require(table, [*IDENTIFIERS, *filter(None, [outcome])], source, remedy)
+    labels = [*IDENTIFIERS, *filter(None, [settings.nest])]
+    tables.require(table, labels, source, "'nest' names it.")
+    codes = {name: pd.factorize(table[name], sort=True)[0] for name in labels}
+    for name in labels:
+        tables.refuse(table, codes[name] < 0, name, source, "names nothing. Fill it in, or remove the row")
+    repeated = pd.DataFrame({name: codes[name] for name in IDENTIFIERS}).duplicated().to_numpy()
+    problem = "is listed twice for one chooser and occasion. Give each occasion its own label in a column 'occasion'"
+    tables.refuse(table, repeated, "alternative", source, problem)
+    within = codes[settings.nest] if settings.nest else np.zeros(len(table))
+    if outcome:
+        words = {"yes": 1, "no": 0, "y": 1, "n": 0, "true": 1, "false": 0}
+        if outcome == "chosen" and not pd.api.types.is_numeric_dtype(table[outcome]):
+            table = table.assign(chosen=table[outcome].map(lambda word: words.get(str(word).lower(), word)))
+        values = tables.numbers(table, outcome, source)
+        bad, problem = {
+            "chosen": (values.notna() & ~values.isin([0, 1]), "should be 0 or 1. Name a column of counts 'count'"),
+            "count": (~(values >= 0), "is not a count of zero or more"),
+            "rank": (values < 1, "is not a rank. The best is 1, and an unranked alternative's cell is empty"),
+        }[outcome]
+        tables.refuse(table, bad, outcome, source, problem)
+        table = table.assign(**{outcome: values})
+        within = values.to_numpy() if outcome == "rank" else within
+    order = np.lexsort((codes["alternative"], within, codes["occasion"], codes["chooser"]))
+    chooser, label = codes["chooser"][order], codes["occasion"][order]
+    occasion = np.cumsum((np.diff(chooser, prepend=-1) != 0) | (np.diff(label, prepend=-1) != 0)) - 1
+    choices = Choices(table.iloc[order], source, outcome, chooser, occasion)
+    if outcome == "chosen":
+        picked = choices.total(choices.result == 1)
+        choices.refuse(
+            (picked > 1) & (choices.result == 1),
+            outcome,
+            "is one of several choices on one occasion. Keep one, or use ranks",
+        )
+        problem = "is in an occasion on which nothing was chosen. Mark the choice, or remove the occasion"
+        choices.refuse(choices.total(choices.result) == 0, outcome, problem)
+    return choices
+
+
+def outcome_of(table: pd.DataFrame, settings: LogitSettings) -> str:
+    if settings.outcome or settings.model == "rank_ordered":
+        return settings.outcome or "rank"
+    usable = ["chosen", *["rank"] * settings.mixes, "count"]
+    if not set(usable) & set(table) and "rank" in table:
+        raise InputError("The data has ranks and no column 'chosen'. Use model = 'rank_ordered', or add the column.")
+    return next((name for name in usable if name in table), "chosen")
+
+
+def availability(choices: Choices, settings: LogitSettings) -> np.ndarray:
+    """1 where an alternative is open to its chooser, 0 where it is not, and NaN where a missing value hides which."""
+    if settings.available is None:
+        return np.ones(len(choices.table))
+    rule = Expression(settings.available)
+    tables.require(choices.table, sorted(rule.names), choices.source, "'available' uses it.")
+    return np.broadcast_to(
+        np.abs(np.sign(rule.numbers(columns_of(choices.table[list(rule.names)])))), len(choices.table)
+    )
+
+
+def usable(choices: Choices, settings: LogitSettings, used: Collection[str], left_out: dict[str, float]) -> Choices:
+    """The occasions that can be fitted, with their available alternatives. The rest are counted in `left_out`."""
+
+    def without(choices: Choices, bad: np.ndarray, reason: str) -> Choices:
+        bad = choices.total(bad) > 0
+        if bad.any():
+            left_out[reason] = left_out.get(reason, 0) + len(np.unique(choices.occasion[bad]))
+        if bad.all():
+            raise InputError(f"{choices.source} has no usable choices. Left out: {account(left_out)}.")
+        return choices.where(~bad)
+
+    if choices.outcome == "chosen":
+        choices = without(choices, choices.total(choices.result == 1) == 0, "missing_outcome")
+    for name in filter(None, (settings.sampling_weights, settings.weights != choices.outcome and settings.weights)):
+        weight = weights_of(choices.table, str(name), choices.source)
+        choices.refuse_varying(weight, choices.starts[choices.occasion], str(name), "occasion")
+        choices = without(choices, weight == 0, "no_weight")
+    choices = without(choices, np.isnan(availability(choices, settings)), "missing_covariate")
+    closed = availability(choices, settings) == 0
+    if choices.outcome == "count":
+        choices = without(choices, choices.total(choices.result) == 0, "no_weight")
+        closed = availability(choices, settings) == 0
+        if lost := choices.result[closed].sum():
+            left_out["unavailable"] = records.whole_if_can(lost)
+    lost = choices.total(choices.beats_another() & ~closed) == 0
+    choices = without(choices, lost & (choices.total(closed) > 0), "unavailable")
+    choices = choices.where(availability(choices, settings) == 1)
+    choices = without(choices, choices.table[list(used)].isna().any(axis=1).to_numpy(), "missing_covariate")
+    alone = np.diff(choices.starts)[choices.occasion] == 1
+    return without(choices, alone | (choices.total(choices.beats_another()) == 0), "no_contest")
+
+
+def account(left_out: dict[str, float]) -> str:
+    return "; ".join(f"{count:,} {REASONS[reason]}" for reason, count in left_out.items())

@@ -1,0 +1,141 @@
+"""From a logit on area covariates to the simulator's `Behaviour`.
+
+A long table's term applies to every area, the current one included. The simulator keeps the current area apart. So a
+term becomes a `pull` term for the other areas and a `push` or `stay` term for the current one, and every coefficient
+of the behaviour is a linear combination of the fit's.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.choice.behaviour import Behaviour
+from neighbourhoods.choice.terms import Term, factor
+from neighbourhoods.choice.utility import DISTANCE, ORIGIN, Product, evaluate, names_in
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.discrete import design
+from neighbourhoods.estimation.discrete.builder import CHANGE, EXPERIENCE, PREVIOUS
+from neighbourhoods.estimation.discrete.design import CURRENT
+from neighbourhoods.estimation.discrete.layout import spreads_and_correlations
+from neighbourhoods.estimation.discrete.logit import LogitProblem
+
+
+def behaviour_of(problem: LogitProblem, points: np.ndarray, record: dict[str, Any]) -> Behaviour:
+    """Raises `InputError`, with the reason, if the simulator cannot express the model."""
+    settings, layout = problem.settings, problem.layout
+    if settings.nest:
+        raise InputError("the simulator has no nests. Fit a conditional, mixed or latent-class logit.")
+    terms = [*problem.terms, *problem.offsets]
+    combinations: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(terms)))
+    combinations["stay.Intercept"] = np.zeros(len(terms))
+    for k, term in enumerate(terms):
+        if k >= len(problem.names) or not problem.names[k].startswith("asc("):
+            for name, multiple in _shares(problem, term):
+                combinations[name][k] += multiple
+    names, matrix = list(combinations), np.array(list(combinations.values()))
+    if len(names) == 1:
+        raise InputError("it has no term in the areas' covariates.")
+    count = len(problem.terms)
+    mix, given = matrix[:, :count], matrix[:, count:].sum(axis=1)
+    lognormal = {}
+    for name, row in zip(names, matrix, strict=True):
+        for k in np.flatnonzero(row[:count] * layout.signs[:count]).tolist():
+            if np.count_nonzero(row) > 1 or row[k] != 1:
+                raise InputError(f"{name} would add the lognormal '{problem.names[k]}' to another coefficient.")
+            lognormal[name] = "positive" if layout.signs[k] > 0 else "negative"
+
+    means, loadings = (moment[:, :count] for moment in layout.moments(points, 0))
+    draws = dict(zip(names, (means @ mix.T + given).T, strict=True))
+    roots = mix @ loadings
+    random = np.flatnonzero(roots.any(axis=(0, 2)))
+    covariances = roots[:, random] @ roots[:, random].transpose(0, 2, 1)
+    spreads = spreads_and_correlations([names[k] for k in random], covariances)
+    draws |= {
+        name: np.clip(values, -1, 1) if name.startswith("corr(") else values
+        for name, values in spreads.items()
+        if values.any()
+    }
+    for group, members in enumerate(layout.members, 1):
+        own_means, own_loadings = (moment[:, :count] for moment in layout.moments(points, group))
+        if (own_loadings != loadings).any():
+            raise InputError("its classes have spreads of their own. List the random terms in 'shared'.")
+        differences = zip(names, ((own_means - means) @ mix.T).T, strict=True)
+        draws |= {f"class{group + 1}.{name}": values for name, values in differences if values.any()}
+        draws |= {layout.names[number]: points[:, number] for number in members}
+    return Behaviour(
+        pd.DataFrame(draws),
+        name=f"fitted as a {problem.title.lower()}",
+        events=settings.events,
+        lognormal=lognormal,
+        covariates=_covariates(problem),
+        notes=tuple(_notes(problem, record)),
+    )
+
+
+def _shares(problem: LogitProblem, term: Product) -> list[tuple[str, float]]:
+    """The behaviour's coefficients that a term adds to, and by what multiple."""
+    known: dict[str, Any] = {}
+    if (source := problem.settings.scale_by) is not None:
+        levels = problem.columns.levels[source]
+        known[source] = pd.Categorical([problem.reference], levels) if levels else np.array([problem.reference])
+    name, sorts = design.name_of(term), defaultdict[str, Product](tuple)
+    for label in term:
+        columns = factor(label).names
+        for column in columns:
+            if column in ("alternative", *EXPERIENCE) or column.startswith((PREVIOUS, CHANGE)):
+                raise InputError(f"simulated households and areas have no '{column}', which '{name}' uses.")
+        kinds = {_kind(problem, column) for column in columns}
+        if len(kinds) > 1 and kinds != {"area", "origin"}:
+            raise InputError(f"'{label}' mixes kinds of column. Write it as a product, such as price:I(1 / income).")
+        sorts[min(kinds)] += (label,)
+
+    def value(labels: Product, current: float) -> float:
+        found = float(evaluate(labels, known | {CURRENT: np.array([current]), DISTANCE: np.zeros(1)}).item())
+        return found if np.isfinite(found) else 0.0
+
+    home, away = value(sorts["known"] + sorts[DISTANCE], 1.0), value(sorts["known"], 0.0)
+    rest = sorts["area"] + sorts["origin"] + sorts["household"]
+    at_home = Term("push" if sorts["area"] or sorts["origin"] else "stay", rest).name
+    if sorts["area"] or sorts[DISTANCE]:
+        found = [(at_home, home), (Term("pull", sorts[DISTANCE] + rest).name, away)]
+    else:
+        found = [(at_home, home - away)]
+    return [pair for pair in found if pair[1]]
+
+
+def _kind(problem: LogitProblem, column: str) -> str:
+    if column in (CURRENT, problem.settings.scale_by):
+        return "known"
+    if column == DISTANCE:
+        return DISTANCE
+    return "area" if column in problem.varying else "origin" if column.startswith(ORIGIN) else "household"
+
+
+def _covariates(problem: LogitProblem) -> dict[str, list]:
+    used = {name for term in (*problem.terms, *problem.member_terms) for name in names_in(term)}
+    table, found = problem.choices.table.iloc[problem.choices.starts[:-1]], {}
+    for name in sorted(name for name in used if _kind(problem, name) == "household"):
+        found[name] = problem.columns.levels[name] or [float(table[name].mean()), float(table[name].std(ddof=0))]
+    return found
+
+
+def _notes(problem: LogitProblem, record: dict[str, Any]) -> list[str]:
+    settings = problem.settings
+    origin = "the posterior" if settings.method == "mcmc" else "the estimates' normal sampling distribution"
+    notes = {
+        record["warning"]: record["warning"],
+        f"The behaviour is a {problem.title.lower()} of {record['used']['choices']:,} choices, each simulated as one "
+        f"year. Its draws come from {origin}.": True,
+        "The choices are simulated, so the behaviour is no evidence about real households.": problem.simulated,
+        "The fit has no term in 'current', so it says nothing of inertia. That comes from calibration alone.": (
+            CURRENT not in design.columns_in(problem.terms)
+        ),
+        "The fit's constants for alternatives are left out. Calibration gives each area its own.": (
+            settings.base or settings.area_constants is not None
+        ),
+        "The fit drew tastes afresh for each choice. Simulated households keep theirs.": not settings.panel,
+        f"The fit's choice sets were limited to '{settings.available}'. Simulated ones are not.": settings.available,
+    }
+    return [note for note, applies in notes.items() if applies] + problem.notes

@@ -1,0 +1,64 @@
+"""What the folder of any kind of fit may hold, and how any fit shows itself."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.files import output
+
+FILES = (
+    "fit.json",
+    "estimates.csv",
+    "tables.txt",
+    "posterior.nc",
+    "behaviour.npz",
+    "reasons.json",
+    "solution.npz",
+    "area_constants.csv",
+    "data.parquet",
+    "geography.parquet",
+    "area_waves.parquet",
+)
+
+
+def cleared(folder: str | Path, force: bool) -> Path:
+    """A folder with nothing left of an earlier fit. fit.json goes first, so a folder that has it is complete."""
+    folder = output.claim(folder, FILES, force)
+    for name in FILES:
+        (folder / name).unlink(missing_ok=True)
+    return folder
+
+
+def variable_name(parameter: str) -> str:
+    """A parameter's name in posterior.nc, where a slash is not allowed."""
+    return parameter.replace("/", "÷")
+
+
+def warning_of(faults: list[str], remedy: str) -> str | None:
+    return f"THIS FIT HAS NOT CONVERGED: {'; '.join(faults)}. Do not rely on it. {remedy}" if faults else None
+
+
+def as_text(head: list[str], estimates: pd.DataFrame, foot: list[str], warning: str | None) -> str:
+    table = estimates.drop(columns="ess_tail", errors="ignore")
+    formats = _formats(table) | {"parameter": f"{{:<{max(map(len, table.index))}}}".format}
+    body = table.reset_index().to_string(index=False, formatters=formats, na_rep="")
+    return "\n".join(filter(None, [warning, *head, body, *foot, warning or "Converged."]))
+
+
+def as_html(head: list[str], estimates: pd.DataFrame, foot: list[str], warning: str | None) -> str:
+    table = estimates.drop(columns="ess_tail", errors="ignore")
+    alert = [f'<p role="alert"><strong>{escape(warning)}</strong></p>'] if warning else []
+    above, below = ([f"<p>{escape(line)}</p>" for line in lines if line] for lines in (head, foot))
+    body = table.to_html(formatters=_formats(table), na_rep="", border=0, index_names=False)
+    return "\n".join(["<div>", *alert, *above, body, *below, *["<p>Converged.</p>"] * (not warning), "</div>"])
+
+
+def _formats(table: pd.DataFrame) -> dict[str, Any]:
+    """Enough decimals to show each standard error to two figures."""
+    least = table["std_error"].where(table["std_error"] > 0, np.inf).min()
+    decimals = int(np.clip(1 - np.floor(np.log10(least)), 3, 12))
+    numbers = dict.fromkeys(("estimate", "std_error", "lower", "upper"), f"{{:.{decimals}f}}".format)
+    return numbers | {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}

@@ -1,0 +1,42 @@
+"""Charts of a logit's predictions."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.discrete.result import ChoiceFit
+from neighbourhoods.maps import style
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_DASHES = ("-", "--", "-.", ":")
+
+
+def plot_profile(
+    fit: ChoiceFit, column: str, values: Sequence[float] | None = None, *, by: str | None = None
+) -> Figure:
+    """`fit.profile` as curves with 95% bands, in the manner of Bruch and Mare's Figures 2 to 5."""
+    if not isinstance(fit, ChoiceFit):
+        raise InputError("A probability profile needs a fit made by Logit.")
+    table = fit.profile(column, values, by=by)
+    figure = Figure(figsize=(7.5, 4.4), layout="constrained")
+    ax, groups = style.tidy(figure.subplots()), table.groupby("group", sort=False)
+    for number, (name, curve) in enumerate(groups):
+        x, colour, dashes = curve.iloc[:, 1], _COLOURS[number % len(_COLOURS)], _DASHES[number % len(_DASHES)]
+        ax.fill_between(x, curve["lower"], curve["upper"], color=colour, alpha=0.18, linewidth=0)
+        ax.plot(x, curve["probability"], dashes, color=colour, marker="o" * (len(x) < 12), label=style.plain(str(name)))
+    count = len(table) // len(groups)
+    ax.axhline(1 / count, color=style.MUTED, linewidth=0.8, zorder=0, label="indifference")
+    ax.set(xlabel=style.plain(column), ylabel="Chance of being chosen", ylim=(0, None))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(
+        title=None if by in (None, "class") else style.plain(str(by)),
+        frameon=False,
+        fontsize=9,
+        loc="outside right center",
+    )
+    title = f"Choice among {count} alternatives that differ only in {style.plain(column)}, with 95% intervals"
+    title += "\n(simulated data)" * fit.record["simulated_data"] + "\nNOT CONVERGED" * (not fit.converged)
+    figure.suptitle(title, x=0.01, ha="left", size=11, color=style.INK if fit.converged else style.ORANGE)
+    return figure
