@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from neighbourhoods.errors import InputError
@@ -14,14 +14,13 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def plot_profile(
-    fit: ChoiceFit, column: str, values: Sequence[float] | None = None, *, by: str | None = None
-) -> Figure:
+    fit: ChoiceFit, column: str, values: Sequence[float] | None = None, *, by: str | None = None, ax: Axes | None = None
+) -> Axes:
     """`fit.profile` as curves with 95% bands, in the manner of Bruch and Mare's Figures 2 to 5."""
     if not isinstance(fit, ChoiceFit):
         raise InputError("A probability profile needs a fit made by Logit.")
     table = fit.profile(column, values, by=by)
-    figure = Figure(figsize=(7.5, 4.4), layout="constrained")
-    ax, groups = style.tidy(figure.subplots()), table.groupby("group", sort=False)
+    ax, groups = style.tidy(ax or style.new_figure(7.5, 4.4).add_subplot()), table.groupby("group", sort=False)
     for number, (name, curve) in enumerate(groups):
         x, colour, dashes = curve.iloc[:, 1], _COLOURS[number % len(_COLOURS)], _DASHES[number % len(_DASHES)]
         ax.fill_between(x, curve["lower"], curve["upper"], color=colour, alpha=0.18, linewidth=0)
@@ -30,13 +29,8 @@ def plot_profile(
     ax.axhline(1 / count, color=style.MUTED, linewidth=0.8, zorder=0, label="indifference")
     ax.set(xlabel=style.plain(column), ylabel="Chance of being chosen", ylim=(0, None))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(
-        title=None if by in (None, "class") else style.plain(str(by)),
-        frameon=False,
-        fontsize=9,
-        loc="outside right center",
-    )
+    ax.legend(title=None if by in (None, "class") else style.plain(str(by)), frameon=False, fontsize=9)
     title = f"Choice among {count} alternatives that differ only in {style.plain(column)}, with 95% intervals"
     title += "\n(simulated data)" * fit.record["simulated_data"] + "\nNOT CONVERGED" * (not fit.converged)
-    figure.suptitle(title, x=0.01, ha="left", size=11, color=style.INK if fit.converged else style.ORANGE)
-    return figure
+    ax.set_title(title, loc="left", size=11, color=style.INK if fit.converged else style.ORANGE)
+    return ax

@@ -8,8 +8,8 @@ import pandas as pd
 
 from neighbourhoods.errors import InputError
 from neighbourhoods.estimation import diagnostics, odds
+from neighbourhoods.estimation.discrete.table import REASONS
 from neighbourhoods.estimation.predictive import TITLES
-from neighbourhoods.estimation.records import REASONS
 from neighbourhoods.maps.districts import district_effects, fitted_areas, plot_district_effects
 from neighbourhoods.maps.findings import number
 from neighbourhoods.maps.fit_charts import plot_checks, plot_forest, plot_trace
@@ -64,7 +64,7 @@ def fit_section(fit: Any, truth: pd.Series | None) -> dict[str, str]:
 
 def _cautions(fit: Any) -> list[str]:
     simulated = "The data is simulated, so the fit is no evidence about real households."
-    found = [fit.record.get("warning"), fit.record.get("simulated_data") and simulated]
+    found = [fit.record.get("warning"), fit.record.get("simulated_data") and simulated, *fit.record.get("notes", ())]
     return [caution for caution in found if caution]
 
 
@@ -125,6 +125,8 @@ def _diagnostics(fit: Any) -> list[tuple[str, str]]:
 
 
 def _checks(fit: Any) -> dict[str, Any]:
+    if not hasattr(fit, "check"):
+        return {"verdict": "There are none. They are made for push/pull models.", "picture": None}
     try:
         checks = fit.check()
     except InputError as error:

@@ -21,8 +21,13 @@ def fit(table):
 
 
 def test_wald_and_likelihood_ratio_tests_agree(fit, table):
-    assert fit.wald_test("a = 1").statistic == pytest.approx(((fit.estimates.iat[0, 0] - 1) / fit.estimates.iat[0, 1]) ** 2)
-    wald, ratio = fit.wald_test("asc(j001)", "asc(j002) = 0", "asc(j003) = asc(j001)"), fit.likelihood_ratio_test(nh.Logit("a + b").fit(table))
+    assert fit.wald_test("a = 1").statistic == pytest.approx(
+        ((fit.estimates.iat[0, 0] - 1) / fit.estimates.iat[0, 1]) ** 2
+    )
+    wald, ratio = (
+        fit.wald_test("asc(j001)", "asc(j002) = 0", "asc(j003) = asc(j001)"),
+        fit.likelihood_ratio_test(nh.Logit("a + b").fit(table)),
+    )
     assert wald.df == ratio.df == 3 and wald.statistic == pytest.approx(ratio.statistic, rel=0.02)
     with pytest.raises(nh.InputError, match="different choices"):
         fit.likelihood_ratio_test(nh.Logit("a").fit(table[8:]))
@@ -41,18 +46,27 @@ def test_iia_tests_pass_a_logit_and_fail_a_red_and_a_blue_bus():
 
 def test_a_test_of_iia_does_not_depend_on_the_base_even_if_that_is_dropped(fit, table):
     other = nh.Logit("a + b", base="j002").fit(table)
-    assert fit.hausman_mcfadden_test("j000").statistic == pytest.approx(other.hausman_mcfadden_test("j000").statistic, rel=1e-3)
+    assert fit.hausman_mcfadden_test("j000").statistic == pytest.approx(
+        other.hausman_mcfadden_test("j000").statistic, rel=1e-3
+    )
 
 
 def test_elasticities_match_the_logits_formula(table):
     fit = nh.Logit("a + b").fit(table)
-    chance, slope = fit.predict()["probability"].to_numpy().reshape(-1, 4), fit.estimates.iat[1, 0] * table["b"].to_numpy().reshape(-1, 4)
+    chance, slope = (
+        fit.predict()["probability"].to_numpy().reshape(-1, 4),
+        fit.estimates.iat[1, 0] * table["b"].to_numpy().reshape(-1, 4),
+    )
     expected = (np.diag((chance * slope).sum(axis=0)) - (chance * slope).T @ chance) / chance.sum(axis=0)
     np.testing.assert_allclose(fit.elasticities("b"), expected, atol=1e-7)
 
 
 def test_willingness_to_pay_has_fiellers_interval(fit, table):
-    found, (a, b), covariance = fit.willingness_to_pay("b").loc["a"], fit.estimates["estimate"][:2], fit.covariance().to_numpy()[:2, :2]
+    found, (a, b), covariance = (
+        fit.willingness_to_pay("b").loc["a"],
+        fit.estimates["estimate"][:2],
+        fit.covariance().to_numpy()[:2, :2],
+    )
     assert found["estimate"] == pytest.approx(-a / b)
     for end in found[["lower", "upper"]]:
         assert abs(a + end * b) / np.sqrt([1, end] @ covariance @ [1, end]) == pytest.approx(1.959964)
@@ -69,9 +83,17 @@ def test_a_known_choosers_past_updates_its_tastes_by_bayes_rule(tastes):
     grid = np.linspace(-5, 5, 101)
     support, prior = (b[:2], b[3:]) if "classes" in tastes else (b[0] + b[1] * grid, softmax(-(grid**2) / 2))
     chances = pd.concat([logit(table, value * table["a"]) for value in support], axis=1)
-    weights = chances.loc[past.index[past["chosen"] == 1]].groupby(past["chooser"]).prod().reindex(future["chooser"], fill_value=1) * prior
+    weights = (
+        chances.loc[past.index[past["chosen"] == 1]]
+        .groupby(past["chooser"])
+        .prod()
+        .reindex(future["chooser"], fill_value=1)
+        * prior
+    )
     expected = (chances.loc[future.index].to_numpy() * weights).sum(axis=1) / weights.sum(axis=1)
-    informed, blind = (fit.predict(future.drop(columns="chosen"), history=history)["probability"] for history in (True, False))
+    informed, blind = (
+        fit.predict(future.drop(columns="chosen"), history=history)["probability"] for history in (True, False)
+    )
     np.testing.assert_allclose(informed, expected, atol=0.03 if "random" in tastes else 1e-9)
     np.testing.assert_allclose(blind, chances.loc[future.index] @ prior, atol=0.01)
     picked = future["chosen"].to_numpy() == 1
@@ -89,9 +111,11 @@ def test_a_profile_is_a_choice_among_values_of_one_column(table):
     fit = nh.Logit("a + I(a ** 2) + a:group + b").fit(table.assign(group=np.where(table["z"] > 0, "x", "y")))
     grid, b = np.array([-1, 0, 2]), fit.estimates["estimate"]
     found = fit.profile("a", grid, by="group").query("group == 'y'")
-    np.testing.assert_allclose(found["probability"], softmax((b["a"] + b["a:group[T.y]"]) * grid + b["I(a ** 2)"] * grid**2))
+    np.testing.assert_allclose(
+        found["probability"], softmax((b["a"] + b["a:group[T.y]"]) * grid + b["I(a ** 2)"] * grid**2)
+    )
     assert ((found["lower"] < found["probability"]) & (found["probability"] < found["upper"])).all()
-    np.testing.assert_allclose(nh.plot_profile(fit, "a", grid, by="group").axes[0].lines[1].get_ydata(), found["probability"])
+    np.testing.assert_allclose(nh.plot_profile(fit, "a", grid, by="group").lines[1].get_ydata(), found["probability"])
     with pytest.raises(nh.InputError, match="'w' was not in the data that was fitted"):
         fit.predict(table.assign(group="w"))
 

@@ -161,4 +161,4 @@ def test_the_sampler_agrees_with_the_likelihood_on_correlated_and_fixed_coeffici
     assert ((fit.estimates["estimate"] - likely["estimate"]).abs() < 0.6 * likely["std_error"]).all()
     np.testing.assert_allclose(fit.estimates["std_error"], likely["std_error"], rtol=0.25)
     pd.testing.assert_frame_equal(nh.read_fit(tmp_path).draws(), fit.draws())
-    assert len(nh.plot_trace(fit).axes) == 6
+    assert len(nh.plot_trace(fit)) == 6

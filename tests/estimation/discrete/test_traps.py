@@ -30,8 +30,12 @@ def test_unequal_choice_sets_have_their_own_denominators(table):
 
 def test_identifiers_may_be_text_unordered_and_gappy_under_any_names(table, tmp_path):
     model = {"utility": "a + b", "random": {"a": "normal"}, "draws": 50}
-    odd = table.assign(occasion=table["occasion"].map({0: "spring", 1: "007", 2: "7", 3: "x y"})).sample(frac=1, random_state=0)
-    odd.assign(chosen=odd["chosen"].map({0: "no", 1: "Yes"})).rename(columns={"chooser": "Person ID", "chosen": "Pick"}).to_csv(tmp_path / "odd.csv", index=False)
+    odd = table.assign(occasion=table["occasion"].map({0: "spring", 1: "007", 2: "7", 3: "x y"})).sample(
+        frac=1, random_state=0
+    )
+    odd.assign(chosen=odd["chosen"].map({0: "no", 1: "Yes"})).rename(
+        columns={"chooser": "Person ID", "chosen": "Pick"}
+    ).to_csv(tmp_path / "odd.csv", index=False)
     fit = nh.Logit(**model, columns={"chooser": "Person ID", "chosen": "Pick"}).fit(tmp_path / "odd.csv")
     same(fit, nh.Logit(**model).fit(table))
     assert fit.predict(tmp_path / "odd.csv")["chooser"].tolist() == odd["chooser"].tolist()
@@ -79,14 +83,22 @@ def test_unscaled_covariates_change_only_the_units(table):
 def test_failure_to_converge_is_reported_everywhere(table, tmp_path, caplog):
     fit = nh.Logit("a + giveaway").fit(table.assign(giveaway=table["chosen"] * (table["z"] > 1)), out=tmp_path)
     assert not fit.converged and "do not determine giveaway" in fit.record["warning"]
-    for text in (repr(fit), fit._repr_html_(), caplog.text, (tmp_path / "tables.txt").read_text("utf-8"), fit.behaviour.notes[0]):
+    for text in (
+        repr(fit),
+        fit._repr_html_(),
+        caplog.text,
+        (tmp_path / "tables.txt").read_text("utf-8"),
+        fit.behaviour.notes[0],
+    ):
         assert "NOT CONVERGED" in text
     assert not pd.read_csv(tmp_path / "estimates.csv")["converged"].any()
     assert "max_iterations" in nh.Logit("a + b", max_iterations=1).fit(table).record["warning"]
 
 
 def test_clustered_errors_on_an_unbalanced_panel(table):
-    table = table[table["occasion"] <= each_chooser(table, np.arange(150) % 4)].assign(town=lambda rows: rows["chooser"].str[-2:])
+    table = table[table["occasion"] <= each_chooser(table, np.arange(150) % 4)].assign(
+        town=lambda rows: rows["chooser"].str[-2:]
+    )
     fit = nh.Logit("a + b", cluster="town").fit(table)
     x = table[["a", "b"]]
     totals = x.mul(table["chosen"] - logit(table, x @ fit.estimates["estimate"]), axis=0).groupby(table["town"]).sum()
@@ -95,8 +107,13 @@ def test_clustered_errors_on_an_unbalanced_panel(table):
 
 
 def test_a_coefficient_fixed_at_one_is_an_offset(table):
-    fixed, offset = nh.Logit("a + log(exp(b))", fixed={"log( exp(b) )": 1}).fit(table), nh.Logit("a", offset="b").fit(table)
-    assert fixed.estimates.iloc[1].tolist() == [1, 0, 1, 1] and fixed.record["aic"] == pytest.approx(offset.record["aic"])
+    fixed, offset = (
+        nh.Logit("a + log(exp(b))", fixed={"log( exp(b) )": 1}).fit(table),
+        nh.Logit("a", offset="b").fit(table),
+    )
+    assert fixed.estimates.iloc[1].tolist() == [1, 0, 1, 1] and fixed.record["aic"] == pytest.approx(
+        offset.record["aic"]
+    )
     np.testing.assert_allclose(fixed.estimates[:1], offset.estimates)
 
 
