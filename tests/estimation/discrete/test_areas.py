@@ -175,15 +175,12 @@ def test_a_fit_with_area_constants_prices_a_policy_in_the_equilibrium_engine(pan
         moves, priced, out=tmp_path
     )
     recovers(fit, {"price": -0.5, "deprivation": -0.6, "current": 2.5, "distance": -0.4})
-    policy = nh.Regenerate(where="deprivation > 0.5", change=-0.5)
+    policy, behaviour = nh.Regenerate(where="deprivation > 0.5", change=-0.5), nh.read_behaviour(tmp_path).mean()
     areas = (
-        nh.Scenario(priced, tmp_path, policies=[policy], engine="equilibrium", replicates=2, feedback=0).run().areas()
+        nh.Scenario(priced, behaviour, policies=[policy], engine="equilibrium", replicates=1, feedback=0).run().areas()
     )
-    last = (
-        areas[(areas["arm"] == "policy") & (areas["year"] == areas["year"].max())]
-        .groupby("area")["price_change"]
-        .mean()
+    rise = areas[(areas["arm"] == "policy") & (areas["year"] > 0)].set_index("area")["price_change_money"]
+    targeted, found = priced.areas.set_index("area")["deprivation"] > 0.5, fit.estimates["estimate"]
+    assert rise[targeted].mean() - rise[~targeted].mean() == pytest.approx(
+        0.5 * found["deprivation"] / found["price"], rel=0.1
     )
-    targeted = priced.areas.set_index("area")["deprivation"] > 0.5
-    print(last[targeted].mean(), last[~targeted].mean())
-    assert last[targeted].min() > last[~targeted].max()
