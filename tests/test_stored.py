@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import neighbourhoods as nh
 
@@ -23,3 +24,14 @@ def test_run_format_1_opens_whole(tmp_path):
     written = pd.read_csv(STORED / "run-1" / "effects.csv")
     pd.testing.assert_frame_equal(results.effects().merge(written[["year", "market", "indicator"]]), written)
     assert "Aldermouth" in nh.write_report(results, tmp_path / "r.html").read_text("utf-8")
+
+
+def test_fit_format_1_opens_whole_for_a_logit_and_for_a_reason_model():
+    fit = nh.read_fit(STORED / "fit-1-logit")
+    written = pd.read_csv(STORED / "fit-1-logit" / "estimates.csv", index_col="parameter")
+    pd.testing.assert_frame_equal(fit.estimates, written.drop(columns="converged"))
+    assert fit._problem.likelihood(fit._solution.point).value == pytest.approx(fit.record["log_likelihood"])
+    assert "sd(pull.a)" in nh.read_behaviour(STORED / "fit-1-logit").draws
+    fit = nh.read_fit(STORED / "fit-1-reasons")
+    assert fit._problem.likelihood(fit._solution.point).value == pytest.approx(fit.record["log_likelihood"])
+    pd.testing.assert_frame_equal(nh.read_reasons(STORED / "fit-1-reasons").draws, fit.reasons.draws)

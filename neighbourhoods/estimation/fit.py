@@ -12,7 +12,6 @@ import pandas as pd
 import xarray as xr
 
 from neighbourhoods.choice.behaviour import Behaviour
-from neighbourhoods.choice.sources import STORED_AS
 from neighbourhoods.errors import InputError, quiet
 from neighbourhoods.estimation import folder as stored
 from neighbourhoods.estimation import odds, predictive
@@ -114,7 +113,7 @@ class Fit:
         if self.posterior is not None:
             with output.atomic(folder / "posterior.nc") as partial:
                 self.posterior.to_netcdf(partial, engine="h5netcdf")
-        self.behaviour._save(folder / STORED_AS)
+        self.behaviour._save(folder / stored.BEHAVIOUR)
         output.write_table(self.estimates.assign(converged=self.converged).reset_index(), folder / "estimates.csv")
         output.write_text(f"{self!r}\n\n{odds.as_text(self.tables())}\n", folder / "tables.txt")
         output.write_text(output.stamped("fit", self.record), folder / "fit.json")
@@ -147,7 +146,7 @@ def read_fit(folder: str | Path) -> Fit | ChoiceFit:
     folder, record = Path(folder), output.read_record(folder, "fit")
     if record.get("settings", {}).get("model", "push_pull") != "push_pull":
         return ChoiceFit._open(folder, record)
-    behaviour, posterior = Behaviour._open(folder / STORED_AS), None
+    behaviour, posterior = Behaviour._open(folder / stored.BEHAVIOUR), None
     try:
         estimates = pd.read_csv(folder / "estimates.csv", index_col="parameter", dtype=str)
         names = [name for name in _INPUTS if name != "area_waves" or (folder / f"{name}.parquet").exists()]

@@ -9,12 +9,13 @@ import pandas as pd
 
 from neighbourhoods.files import output
 
+BEHAVIOUR = "behaviour.npz"
 FILES = (
     "fit.json",
     "estimates.csv",
     "tables.txt",
     "posterior.nc",
-    "behaviour.npz",
+    BEHAVIOUR,
     "reasons.json",
     "solution.npz",
     "area_constants.csv",

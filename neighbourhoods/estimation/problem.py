@@ -17,6 +17,9 @@ from neighbourhoods.estimation.settings import ModelSettings
 from neighbourhoods.expressions import columns_of
 from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import Geography
+from neighbourhoods.limits import require_memory
+
+_KEPT_EFFECTS = 800  # Draws of each household effect that are held at once, counting a copy as they are stored.
 
 
 class Problem:
@@ -69,6 +72,7 @@ class Problem:
         self.records = self._usable(records.without(~finite, "missing_covariate"))
         if self.records.left_out:
             notice(f"Left out of {self.source}: {self.records.account()}.")
+        self._require_memory(len(waves) if changes else 1)
         self.sets = ChoiceSets(self.geography, self.utility, changes)
         self._number_choices(waves if changes else None)
         self._name_parameters()
@@ -90,6 +94,18 @@ class Problem:
         """The time between waves."""
         choices = self.records.choices
         return float((choices["wave"] - choices["earlier_wave"]).min()) if self.records.is_panel else 1.0
+
+    def _require_memory(self, periods: int) -> None:
+        """The tables of pairs of areas, the choices' terms and, when sampling, the chains' household effects."""
+        settings, choices, sampled = self.settings, self.records.choices, self.settings.method == "mcmc"
+        pairs = (self.geography.areas["market"].value_counts().astype(float) ** 2).sum()
+        needed = pairs * len(self.utility.pair_features) * periods * (12 if sampled else 8)
+        needed += 50.0 * len(choices) * len(self.terms)
+        if sampled and self.records.is_panel:
+            effects = choices["household"].nunique() * len(settings.random)
+            needed += effects * (8.0 * _KEPT_EFFECTS + 16 * settings.chains * len(self.terms))
+        remedy = "Fit fewer or smaller markets, or drop terms of a pair of areas, such as distance."
+        require_memory(needed, "This fit", remedy)
 
     def _usable(self, records: reading.Records) -> reading.Records:
         choices = records.choices

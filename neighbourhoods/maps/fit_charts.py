@@ -1,17 +1,21 @@
 """Charts of a fit: traces, intervals and predictive checks."""
 
+from __future__ import annotations
+
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.estimation.discrete.result import ChoiceFit
-from neighbourhoods.estimation.fit import Fit
 from neighbourhoods.estimation.predictive import TITLES, Checks
 from neighbourhoods.maps import style
+
+if TYPE_CHECKING:
+    from neighbourhoods.estimation.discrete.result import ChoiceFit
+    from neighbourhoods.estimation.fit import Fit
 
 _CHAIN_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MOST_TRACES = 80

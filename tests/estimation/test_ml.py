@@ -91,3 +91,11 @@ def test_unscaled_covariates_do_not_overflow(region, panel):
         nh.PushPull(pull=pull, method="ml").fit(panel, region) for pull in ("house_price", "I(house_price / 1e5)")
     )
     np.testing.assert_allclose(raw.estimates["estimate"] * [1, 1e5], scaled.estimates["estimate"], rtol=1e-6)
+
+
+def test_a_fit_too_large_for_memory_is_refused_before_its_tables_are_built(monkeypatch):
+    monkeypatch.setenv("NEIGHBOURHOODS_MEMORY_GB", "4")
+    areas = pd.DataFrame({"area": range(30_000), "x": 1000 + np.arange(30_000), "y": 5000})
+    flows = pd.DataFrame({"origin": [0, 0], "destination": [0, 1], "count": [9, 1]})
+    with pytest.raises(nh.InputError, match=r"This fit needs about 7\.2 GB"):
+        nh.PushPull(pull="distance", method="ml").fit(flows, nh.read_geography(areas))

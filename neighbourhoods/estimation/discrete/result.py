@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.choice import sources
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.reasons import STORED_AS, Reasons
 from neighbourhoods.errors import InputError, quiet, suggest
@@ -209,7 +208,7 @@ class ChoiceFit:
             with output.atomic(folder / "posterior.nc") as partial:
                 self.posterior.to_netcdf(partial, engine="h5netcdf")
         if isinstance(self._behaviour, Behaviour):
-            self._behaviour._save(folder / sources.STORED_AS)
+            self._behaviour._save(folder / stored.BEHAVIOUR)
         if isinstance(problem, StayProblem):
             self.reasons._save(folder / STORED_AS)
         output.write_table(self.estimates.assign(converged=self.converged).reset_index(), folder / "estimates.csv")
