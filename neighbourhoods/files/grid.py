@@ -2,6 +2,7 @@
 
 import csv
 import io
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -15,7 +16,7 @@ from neighbourhoods.errors import InputError
 SEPARATORS = ",;\t|"
 _PADDING = " \t\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _END = "\0"  # Text never holds this, so it shows whether the last line was swallowed by a quote.
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 250  # Few enough to be freed before the garbage collector looks at them.
 
 
 class Grid:
@@ -28,13 +29,13 @@ class Grid:
     """
 
     def __init__(self, rows: Iterable[tuple[int, list[str]]]) -> None:
-        numbers, widths, chunks = [], [], []
+        numbers, widths, chunks = array("q"), array("q"), []
         source = iter(rows)
         while batch := list(islice(source, _ROWS_AT_ONCE)):
-            numbers += [line for line, _ in batch]
-            widths += [len(row) for _, row in batch]
-            cells = pa.array([row for _, row in batch], pa.list_(pa.large_string())).flatten()
-            chunks.append(pc.utf8_trim(cells, _PADDING))
+            lines, cells = zip(*batch, strict=True)
+            numbers.extend(lines)
+            widths.extend(map(len, cells))
+            chunks.append(pc.utf8_trim(pa.array(cells, pa.list_(pa.large_string())).flatten(), _PADDING))
         self._cells = pa.chunked_array(chunks, pa.large_string()).combine_chunks()
         del chunks
         sizes = np.array(widths, dtype=int)

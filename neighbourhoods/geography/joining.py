@@ -221,5 +221,8 @@ def _areas_in(piece: Piece, key: str) -> pd.Series:
     if piece.has_shapes:
         tables.refuse(piece.table, own.isna(), key, piece.source, "is not allowed. Fill it in, or remove the shape")
     if key in piece.official("area"):  # Publishers mix totals for wider units in with the areas.
-        own = own[own.str.fullmatch(codes.LEVELS["area"], na=False)]
+        wanted = own.str.fullmatch(codes.LEVELS["area"], na=False)
+        if len(odd := own[~wanted & ~own.str.fullmatch(r"[A-Z]\d{8}", na=True)]):
+            notice(f"{piece.name}: left out {len(odd):,} row(s) whose codes are not official ones: {listing(odd, 3)}.")
+        own = own[wanted]
     return own.dropna()

@@ -10,8 +10,10 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from neighbourhoods import limits
 from neighbourhoods.errors import InputError, listing, notice
 from neighbourhoods.files import binary, packing, tables
+from neighbourhoods.files.text import decode
 from neighbourhoods.geography import codes
 from neighbourhoods.geography.areas import looks_like_degrees
 
@@ -45,7 +47,10 @@ def read_any(path: str | Path, identifiers: Collection[str] = ()) -> tuple[pd.Da
     except (OSError, ValueError, RuntimeError, shapely.errors.ShapelyError) as error:
         remedy = "Keep its .shx, .dbf and .prj files beside it." if ending == ".shp" else _FORMS
         raise InputError(f"{source} cannot be read as a geography ({error}). {remedy}") from None
-    return tidied(table, source, identifiers), ""
+    table = tidied(table, source, identifiers)
+    if isinstance(table, gpd.GeoDataFrame) and (blank := ~drawn(table.geometry)).any():
+        notice(f"{source}: the shapes of row {listing(table.index[blank])} are empty, or could not be read.")
+    return table, ""
 
 
 def tidied(table: pd.DataFrame, source: str, identifiers: Collection[str]) -> pd.DataFrame:
@@ -106,6 +111,12 @@ def _shapes_in(file: Path, part: str | None) -> str | Path | bytes | None:
         return file
     if ending in packing.TABLE_ENDINGS:
         return None
+    if ending in (".json", ".geojson", ".topojson"):  # GDAL reads these in UTF-8 alone.
+        limits.require_memory(10 * file.stat().st_size, f"Reading {file}", "Use generalised boundaries.")
+        text = decode(file.read_bytes(), file)
+        if not text.lstrip().startswith("{") or "gdal_streamed_alg" in text[:2000]:
+            raise InputError(f"{file} is not GeoJSON or TopoJSON. {_FORMS}")
+        return text.lstrip().encode()
     with file.open("rb") as stream:
         start = stream.read(2000)
     if ending == ".vrt" or b"<ogrvrtdatasource" in start.lower() or b"gdal_streamed_alg" in start:
@@ -113,8 +124,10 @@ def _shapes_in(file: Path, part: str | None) -> str | Path | bytes | None:
     return file if ending else None
 
 
-def _layer(place: str | Path | bytes, wanted: str | None, file: Path) -> str:
+def _layer(place: str | Path | bytes, wanted: str | None, file: Path) -> str | None:
     layers = pyogrio.list_layers(place)
+    if len(layers) == 1 and not wanted:
+        return None
     if wanted:
         return packing.named(wanted, list(layers[:, 0]), file, "layer")
     names = [name for name, kind in layers if kind is not None] or list(layers[:, 0])

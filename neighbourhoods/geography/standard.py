@@ -52,6 +52,13 @@ def _check_identifiers(table: pd.DataFrame, source: str) -> None:
     tables.require(table, ["area"], source, "Give the column of area codes that name, or use `geography build`.")
     for name in table.columns.intersection(["area", "market"]):
         tables.refuse(table, table[name].isna(), name, source, "is not allowed. Fill it in, or remove the row")
+    if "market" in table:
+        names = table["market"].drop_duplicates()
+        twins = names[
+            names.str.normalize("NFKC").str.casefold().str.replace(r"[\s.]+", " ", regex=True).str.strip().duplicated()
+        ]
+        problem = "is another spelling of an earlier market, and would split it. Spell them alike"
+        tables.refuse(table, table["market"].isin(twins), "market", source, problem)
     problem = "is a duplicate of an earlier row. Keep one row for each area"
     tables.refuse(table, table["area"].duplicated(), "area", source, problem)
 

@@ -51,6 +51,7 @@ def test_invalid_polygons_are_mended_with_a_note():
     ("columns", "words"),
     [
         ({"area": list("abca")}, "row 4, column 'area': 'a' is a duplicate"),
+        ({"market": ["Bath", "Bath", "bath", "Ely"]}, "row 3.*'bath' is another spelling"),
         ({"deprived_share": [0.1, 12, 0.2, 0.3]}, "row 2.*Divide percentages"),
         ({"households": [1, 2, "many", 4]}, "row 3.*'many' is not a number"),
         ({"households": [1, 2, 3, -4]}, "row 4.*negative"),
@@ -94,3 +95,22 @@ def test_generated_region_resembles_england():
 def test_generated_region_follows_its_seed():
     first, again, other = (nh.generate_region(40, seed).areas["imd"] for seed in (1, 1, 2))
     assert first.equals(again) and not first.equals(other)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_geojson_in_any_encoding_and_with_a_shape_missing(tmp_path, encoding, caplog):
+    table = squares(name="Môn").to_crs(4326)
+    table.loc[3, "geometry"] = None
+    (tmp_path / "a.geojson").write_text(table.to_json(ensure_ascii=False), encoding=encoding)
+    areas = nh.read_geography(tmp_path / "a.geojson").areas
+    assert set(areas["name"]) == {"Môn"} and "shapes of row 4 are empty" in caplog.text
+    np.testing.assert_allclose(areas["x"], [400500, 401500, 402500, np.nan], atol=0.1)
+
+
+def test_a_panel_in_the_codes_of_another_census_is_named(caplog):
+    old, new = [f"E0100000{n}" for n in (1, 2, 3)], "E01034000"
+    geography = nh.read_geography(pd.DataFrame({"area": old}))
+    homes = [old[0], old[0], old[0], old[1], old[2], new]
+    panel = pd.DataFrame({"household": list("aabbcc"), "wave": [1, 2] * 3, "area": homes})
+    assert nh.PushPull(method="ml").fit(panel, geography).record["left_out"] == {"unknown_area": 1}
+    assert "2011 and 2021 codes are mixed" in caplog.text
