@@ -129,7 +129,10 @@ def _of_expected(rules: RunSettings) -> list[str]:
 
 def _of_prices(scenario: Scenario) -> str:
     rules = scenario.settings
-    words = "Only relative prices change: their mean within each tenure is held. Social housing has no market price. "
+    words = (
+        "Only relative prices change: their mean within each tenure is held, so any effect of supply on prices "
+        "across the market is left out. Social housing has no market price. "
+    )
     if rules.price_response:
         words += f"Log price is assumed to rise by {rules.price_response:g} times a year's excess demand. "
     if set(PRICES) & set(scenario._utility.area_columns):

@@ -105,7 +105,7 @@ class MarketModel(mesa.Model):
         return self._areas
 
     def history(self) -> pd.DataFrame:
-        """Every area in every year so far, with the columns of a run's areas.parquet."""
+        """Every area in every year so far, with the columns of a run's areas.parquet. A `sample` is not scaled up."""
         codes = self._state.market.columns["area"]
         years = [pd.DataFrame({"year": year, "area": codes} | values) for year, values in enumerate(self._years)]
         return pd.concat(years).sort_values(["year", "area"], ignore_index=True)
