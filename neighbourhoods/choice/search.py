@@ -21,7 +21,7 @@ from numba.extending import intrinsic
 from neighbourhoods.choice.keyed import mix, unit
 
 _LANES = 16  # The blocks are padded to a multiple of this, so that their scan has no scalar remainder.
-_AT_ONCE = 1 << 15  # Households, few enough to be still in the processor's cache for the second pass.
+_AT_ONCE = 128  # Households, few enough that their bounds are still in the processor's cache for the second pass.
 _WIDENING = 1e-5  # Relative, and far above the rounding of single precision.
 _SLACK = 1e-3
 _ROUGHNESS = 0.061  # The most by which `_rough_noise` overstates.
@@ -157,48 +157,35 @@ def best_areas(
     The `homeless` cannot stay, but may take a dwelling in the area that they come from. Their choice is -1 if they
     have yet to search, and again if they find nothing.
     """
-    folded = np.zeros(2 + land.area.shape[1] + land.pair.shape[1])
-    hopes, partial = np.empty((2, land.ceiling.shape[1]), np.float32)
-    rough, restless = np.empty(np.diff(land.edges).max(), np.float32), np.empty(_AT_ONCE + 1, households.dtype)
-    if room is not None:
-        _search(land, tastes, stream, households, homes, choices, room, homeless, folded, hopes, partial, rough)
-        return
-    for first in range(0, len(households), _AT_ONCE):
-        some = households[first : first + _AT_ONCE]
-        some = restless[: _restless(land, tastes, stream, some, homes, restless, folded, hopes, partial)]
-        _search(land, tastes, stream, some, homes, choices, _UNLIMITED, False, folded, hopes, partial, rough)
+    blocks, size = land.ceiling.shape[1], np.diff(land.edges).max()
+    desk = _Desk(
+        folded=np.zeros((_AT_ONCE, 2 + land.area.shape[1] + land.pair.shape[1])),
+        hopes=np.empty((_AT_ONCE, blocks), np.float32),
+        keys=np.empty(_AT_ONCE, np.uint64),
+        least=np.empty(_AT_ONCE),
+        restless=np.empty(_AT_ONCE, np.uint64),
+        partial=np.empty(blocks, np.float32),
+        rough=np.empty(size, np.float32),
+    )
+    _search(land, tastes, stream, households, homes, choices, _UNLIMITED if room is None else room, homeless, desk)
+
+
+class _Desk(NamedTuple):
+    """Working space for the households in hand."""
+
+    folded: np.ndarray
+    hopes: np.ndarray
+    keys: np.ndarray
+    least: np.ndarray
+    restless: np.ndarray
+    partial: np.ndarray
+    rough: np.ndarray
 
 
 _UNLIMITED = Room(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0), np.bool_))
 
 
-# Counting references to the tuples' arrays would cost as much as the search, so these kernels have no runtime.
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
-def _restless(
-    land: Landscape,
-    tastes: Tastes,
-    stream: int,
-    households: np.ndarray,
-    homes: np.ndarray,
-    restless: np.ndarray,
-    folded: np.ndarray,
-    hopes: np.ndarray,
-    partial: np.ndarray,
-) -> int:
-    """List and count those whom some block might tempt. With no branch to mispredict, households overlap in time."""
-    count = uint64(0)
-    for number in range(len(households)):
-        household = uint64(households[number])
-        origin, key = uint64(homes[household]), mix(stream, tastes.key[household])
-        fold(land, tastes, household, origin, folded)
-        luck = _staying_uniform(key)  # An exponential is less than the odds of its uniform.
-        least = folded[0] + _rough_noise(float32(luck) / float32(1 - luck)) - _ROUGHNESS
-        restless[count] = household
-        top = _bound_blocks(land, uint64(tastes.sought[household]), origin, folded, key, least, hopes, partial)
-        count += uint64(top >= 0)
-    return count
-
-
+# Counting references to the tuples' arrays would cost as much as the search, so this kernel has no runtime.
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def _search(
     land: Landscape,
@@ -209,47 +196,67 @@ def _search(
     choices: np.ndarray,
     room: Room,
     homeless: bool,
-    folded: np.ndarray,
-    hopes: np.ndarray,
-    partial: np.ndarray,
-    rough: np.ndarray,
+    desk: _Desk,
 ) -> None:
     settle = len(room.places) > 0
-    for number in range(len(households)):
-        household = uint64(households[number])
-        origin, choice, group = uint64(homes[household]), choices[household], uint64(tastes.sought[household])
-        if not settle or choice < 0 or not _has_room(land, room, group, choice):
-            key = mix(stream, tastes.key[household])
-            fold(land, tastes, household, origin, folded)
-            choice, best = int64(origin), folded[0] - np.log(_exponential(_staying_uniform(key)))
-            if homeless:
-                choice, best = -1, CLOSED / 2
-            top = _bound_blocks(land, group, origin, folded, key, best, hopes, partial)
-            while top >= 0:
-                block = uint64(top & 4095)
-                first, size = land.edges[block], land.edges[block + uint64(1)] - land.edges[block]
-                start, holder = _block_uniform(key, block), _holder(key, int64(block), first, size)
-                soonest, lead = start / size, int32(-1)
-                for place in range(size):
-                    area = first + place
-                    time = float32(soonest + _area_uniform(key, area) * (area != holder))
-                    rough[place] = _utility(land, group, origin, folded, area) + _rough_noise(time) + _SLACK
-                    lead = max(lead, _rank(rough[place] - _floor(best), place))
-                while lead >= 0:
-                    area, rough[lead & 4095] = first + (lead & 4095), _NOTHING
-                    if (homeless or area != int64(origin)) and _has_room(land, room, group, area):
-                        gap = 0.0 if area == holder else _exponential(_area_uniform(key, area))
-                        score = _utility(land, group, origin, folded, area) - np.log(_exponential(start) / size + gap)
-                        if score > best and allowed(land, tastes, household, origin, area):
-                            choice, best = area, score
-                    lead = _most_hopeful(rough[:size], best)
-                hopes[block] = _NOTHING
-                top = _most_hopeful(hopes, best)
-            choices[household] = choice
-        if settle and (choice >= 0 if homeless else choice != int64(origin)):
-            _occupy(land, room, group, choice, 1)
+    batch = 1 if settle else _AT_ONCE
+    for first in range(0, len(households), batch):
+        one, count = uint64(households[first]), uint64(0)
+        if not settle or choices[one] < 0 or not _has_room(land, room, tastes.sought[one], choices[one]):
+            # List those whom some block might tempt. In short passes with no branch, households overlap in time.
+            some = households[first : first + batch]
+            for place in range(len(some)):
+                household = uint64(some[place])
+                fold(land, tastes, household, uint64(homes[household]), desk.folded[place])
+            for place in range(len(some)):
+                desk.keys[place] = key = mix(stream, tastes.key[uint64(some[place])])
+                luck = _staying_uniform(key)  # An exponential is less than the odds of its uniform.
+                desk.least[place] = desk.folded[place, 0] + _rough_noise(float32(luck) / float32(1 - luck)) - _ROUGHNESS
+            for place in range(len(some)):
+                household, desk.restless[count] = uint64(some[place]), place
+                top = _bound_blocks(land, uint64(tastes.sought[household]), uint64(homes[household]), desk, place)
+                count += uint64((top >= 0) | settle)
+        for place in desk.restless[:count]:
+            household = uint64(households[uint64(first) + place])
+            choices[household] = _best(land, tastes, household, uint64(homes[household]), room, homeless, desk, place)
+        if settle and (choices[one] >= 0 if homeless else choices[one] != homes[one]):
+            _occupy(land, room, tastes.sought[one], choices[one], 1)
             if not homeless:
-                _occupy(land, room, tastes.group[household], origin, -1)
+                _occupy(land, room, tastes.group[one], homes[one], -1)
+
+
+@njit(cache=True, inline="always")
+def _best(
+    land: Landscape, tastes: Tastes, household: int, origin: int, room: Room, homeless: bool, desk: _Desk, place: int
+) -> int:
+    """Go through the blocks, and each one's areas, in order of their bounds, for as long as one might win."""
+    folded, hopes, rough, group = desk.folded[place], desk.hopes[place], desk.rough, uint64(tastes.sought[household])
+    key = desk.keys[place]
+    choice, best = int64(origin), folded[0] - np.log(_exponential(_staying_uniform(key)))
+    if homeless:
+        choice, best = -1, CLOSED / 2
+    top = _most_hopeful(hopes, best)
+    while top >= 0:
+        block = uint64(top & 4095)
+        first, size = land.edges[block], land.edges[block + uint64(1)] - land.edges[block]
+        start, holder = _block_uniform(key, block), _holder(key, int64(block), first, size)
+        soonest, lead = start / size, int32(-1)
+        for number in range(size):
+            area = first + number
+            time = float32(soonest + _area_uniform(key, area) * (area != holder))
+            rough[number] = _utility(land, group, origin, folded, area) + _rough_noise(time) + _SLACK
+            lead = max(lead, _rank(rough[number] - _floor(best), number))
+        while lead >= 0:
+            area, rough[lead & 4095] = first + (lead & 4095), _NOTHING
+            if (homeless or area != int64(origin)) and _has_room(land, room, group, area):
+                gap = 0.0 if area == holder else _exponential(_area_uniform(key, area))
+                score = _utility(land, group, origin, folded, area) - np.log(_exponential(start) / size + gap)
+                if score > best and allowed(land, tastes, household, origin, area):
+                    choice, best = area, score
+            lead = _most_hopeful(rough[:size], best)
+        hopes[block] = _NOTHING
+        top = _most_hopeful(hopes, best)
+    return choice
 
 
 @njit(cache=True, inline="always")
@@ -304,20 +311,12 @@ def _utility(land: Landscape, group: int, origin: int, folded: np.ndarray, area:
 
 
 @njit(cache=True, inline="always")
-def _bound_blocks(
-    land: Landscape,
-    group: int,
-    origin: int,
-    folded: np.ndarray,
-    key: int,
-    best: float,
-    hopes: np.ndarray,
-    partial: np.ndarray,
-) -> int:
+def _bound_blocks(land: Landscape, group: int, origin: int, desk: _Desk, place: int) -> int:
     """Set `hopes[b]` to a score that no area in block b reaches, and return the greatest `_rank` of their leads.
 
     An exponential exceeds its uniform. The first area feature and the first pair feature share the last pass.
     """
+    folded, hopes, key, partial = desk.folded[place], desk.hopes[place], desk.keys[place], desk.partial
     by_area, view, ceiling = land.area.shape[1], uint64(land.sees[group]), land.ceiling[group]
     for feature in range(1, by_area + land.pair.shape[1]):
         if feature != by_area:
@@ -329,7 +328,7 @@ def _bound_blocks(
             ceiling = partial
     taste, decay = float32(folded[1] - land.typical[0] if by_area else 0), float32(folded[1 + by_area])
     values, distances = land.area_range[view, 0, uint64(taste > 0)], land.pair_range[origin, 0, uint64(decay > 0)]
-    floor, top = _floor(best), int32(-1)
+    floor, top = _floor(desk.least[place]), int32(-1)
     for block in range(len(hopes)):
         noise = _rough_noise(float32(int32(_block_bits(key, block) >> uint32(1)))) + float32(31 * _LN2)
         hope = ceiling[block] + noise + taste * values[block] + decay * distances[block]
