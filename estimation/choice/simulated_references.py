@@ -36,8 +36,7 @@ CASES = {
         "random": TASTES | {OF_METRO: "error_component"},
         "classes": 2,
         "fixed": {"class2.time": 0, "sd(class2.time)": 0},
-        "draws": 2000,
-        "starts": 4,
+        "draws": 500,
     },
     ("electricity", "hierarchical_bayes"): {
         "utility": " + ".join(ELECTRICITY),

@@ -10,7 +10,7 @@ from scipy.special import expit, softmax
 
 from neighbourhoods.choice.keyed import Streams
 from neighbourhoods.choice.reasons import Reasons
-from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.errors import InputError, listing, suggest
 from neighbourhoods.estimation.discrete.problem import Problem
 from neighbourhoods.estimation.discrete.table import weights_of
 from neighbourhoods.files import tables
@@ -18,6 +18,7 @@ from neighbourhoods.files.values import BLANKS
 
 COLUMNS = ("chooser", "reason", "years", "lower", "upper", "running", "window")
 _MOST_REASONS = 30
+_FEW_STAYS = 5
 _REPEATS = 200
 
 
@@ -74,6 +75,12 @@ def read_histories(problem: Problem, table: pd.DataFrame, used: Sequence[str]) -
     tables.refuse(
         table, table["reason"].isin(odd), "reason", source, "cannot name a reason. Avoid + [ ], 'all' and 'each'"
     )
+    counts = table["reason"][~running].value_counts()
+    plain = counts.index.str.normalize("NFKC").str.casefold().str.replace(r"[\s.]", "", regex=True)
+    fault = "differs from another reason only in case, spacing or a full stop. Spell them alike"
+    tables.refuse(table, table["reason"].isin(counts.index[plain.duplicated()]), "reason", source, fault)
+    if len(rare := counts.index[counts < _FEW_STAYS]):
+        problem.note(f"Fewer than {_FEW_STAYS} stays give the reason {listing(map(repr, rare))}. Is it misspelt?")
     if running.any() and "window" not in table:
         problem.note(
             "Some stays are still running, and there is no column 'window'. A finished stay's band may then reach "

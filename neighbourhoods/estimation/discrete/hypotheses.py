@@ -135,6 +135,8 @@ class _Restricted:
         for number in np.flatnonzero(problem.searched):
             if left[number, number] > 1e-9 * curvature.diagonal().max():
                 self.kept[number], left = True, left - np.outer(left[number], left[number]) / left[number, number]
+        if not self.kept.any():
+            raise InputError("The alternatives that are left leave no parameter to estimate. Drop fewer, or fix less.")
         self.estimands = (
             np.linalg.solve(curvature[np.ix_(self.kept, self.kept)], curvature[self.kept])
             * size

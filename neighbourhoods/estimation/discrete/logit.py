@@ -192,7 +192,9 @@ class LogitProblem(Problem):
         self.columns = design.Columns(table, used)
         columns, leader = self.columns.of(table, self.source), self.choices.starts[self.choices.occasion]
         self.varying = {name for name, values in columns.items() if (values != values[leader]).any()}
-        refuse_undeclared(table, sorted(set(columns) - self.varying), settings.missing, self.source)
+        # An alternative's -10 may well be a designed level, so only choosers' numbers are searched for survey codes.
+        suspects = [name for name in columns if name not in self.varying or self.columns.levels[name]]
+        refuse_undeclared(table, [name for name in suspects if name != "alternative"], settings.missing, self.source)
 
         def terms(key: str, formula: str) -> list[Product]:
             return design.expanded(

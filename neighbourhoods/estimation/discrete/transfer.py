@@ -138,4 +138,4 @@ def _notes(problem: LogitProblem, record: dict[str, Any]) -> list[str]:
         "The fit drew tastes afresh for each choice. Simulated households keep theirs.": not settings.panel,
         f"The fit's choice sets were limited to '{settings.available}'. Simulated ones are not.": settings.available,
     }
-    return [note for note, applies in notes.items() if applies] + problem.notes
+    return [note for note, applies in notes.items() if applies] + record["notes"]

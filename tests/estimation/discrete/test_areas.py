@@ -184,3 +184,18 @@ def test_a_fit_with_area_constants_prices_a_policy_in_the_equilibrium_engine(pan
     assert rise[targeted].mean() - rise[~targeted].mean() == pytest.approx(
         0.5 * found["deprivation"] / found["price"], rel=0.1
     )
+
+
+def test_pooled_choices_simulate_on_the_revealed_scale_and_lognormals_keep_their_sign(menus):
+    stated = menus["occasion"] == menus["occasion"].max()
+    table = menus.assign(source=np.where(stated, "stated", "revealed"))
+    own = -np.exp(each_chooser(menus, np.random.default_rng(3).normal(-1, 0.5, 300)))
+    table = choose(table, (own * table["distance"] + (2.5 - stated) * table["current"]) * np.where(stated, 0.5, 1))
+    model = nh.Logit(
+        "current + current:source + distance", scale_by="source", random={"distance": "negative_lognormal"}, draws=30
+    )
+    fit = model.fit(table)
+    recovers(fit, {"current": 2.5, "current:source[T.stated]": -1, "scale(stated)": 0.5, "distance": -1})
+    expected = fit.draws()[["current", "distance", "sd(distance)"]]
+    np.testing.assert_allclose(fit.behaviour.draws[["stay.Intercept", "pull.distance", "sd(pull.distance)"]], expected)
+    assert fit.behaviour.draws.shape[1] == 3 and fit.behaviour.lognormal == {"pull.distance": "negative"}

@@ -124,6 +124,7 @@ def test_a_fits_folder_is_a_reason_model_and_not_a_behaviour(independent, tmp_pa
         ({"duration": {"none": "owner"}}, {}, "no reason for moving"),
         ({"duration": {"all": "1", "each": "1"}}, {}, "collinear"),
         ({"thresholds": [5, 2]}, {}, "rising"),
+        ({}, {"reason": lambda t: t["reason"].mask(t.index == 2, "Work."), "running": 0}, "row 3, column 'reason'"),
         ({}, {"years": -3}, "row 1, column 'years'"),
         ({}, {"window": 0.5}, "shorter than the stay"),
     ],
