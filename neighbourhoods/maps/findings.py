@@ -9,7 +9,7 @@ from neighbourhoods.maps.series import Series
 from neighbourhoods.scenarios.indicators import HEADLINES, measure
 
 _OPENING, _MOST = 2, 6  # Sentences in the opening paragraph, and in all.
-_ALWAYS = ("displaced", "unhoused", "dissimilarity")  # Never crowded out.
+_ALWAYS = ("displaced", "unhoused", "dissimilarity", "welfare_deprived", "welfare_others")  # Never crowded out.
 _RELATIVE = ("welfare", "targeted_price")  # Their baselines are near zero by construction.
 _NOTHING = 1e-7  # A smaller difference is a solver's rounding.
 _SUBJECTS = {
@@ -22,7 +22,7 @@ _SUBJECTS = {
     "neighbour_deprived_share": "the deprived share of households in the areas next to the targeted ones",
     "rest_deprived_share": "the deprived share of households in areas further away",
     "resident_deprivation": "deprivation around the targeted areas' original residents (wherever they now live)",
-    "resident_stayed": "the share of the targeted areas' original residents who still live in them",
+    "resident_stayed": "the share of the targeted areas' original residents who live in them",
     "displaced": "the number of households displaced",
     "unhoused": "the number of displaced households still without a home",
     "deprivation_of_deprived": "deprivation in the area of the average deprived household",
@@ -52,7 +52,7 @@ def chosen(view: View, bands: dict[str, np.ndarray]) -> list[str]:
     """The headline indicators to speak of: the clear effects, and then some that are not, so that those show too."""
     names = [name for name in HEADLINES if name in bands]
     if not view.has_policy:
-        return names[:_MOST]
+        return sorted(names, key=lambda name: name not in ("dissimilarity", "move_rate"))[:_MOST]
     changed = [name for name in names if np.abs(np.nan_to_num(bands[name][2, :, -1])).max() > _NOTHING]
     clear = [name for name in changed if _clear(bands[name][2, :, -1])]
     unclear = [name for name in changed if name not in clear]
@@ -73,6 +73,7 @@ def finding(view: View, series: Series, market: str) -> Finding:
     reach = "every area" if count == total else f"{count:,} of the {total:,} areas" if count else "no area"
     scene = f"In {place} the policy targets {reach}."
     when = "In the long run" if view.sparse else f"By year {view.years[-1]}"
+    when += " in the one replicate" * (view.replicates == 1)
     if not names:
         return Finding(f"{scene} {when}, none of the main indicators differs from the baseline.", [])
     said = [_effect(name, bands[name][:, :, -1]) for name in names]
@@ -154,7 +155,7 @@ def _effect(name: str, last: np.ndarray) -> str:
     if not _clear(last[2]):
         change = _amount(number(mean, decimals, True), change_unit)
         if np.isnan(lower):
-            return f"It changes {subject} by {change}, with no interval to judge that by."
+            return f"It changes {subject} by {change}."
         span = f"95% interval {number(lower, decimals, True)} to {number(upper, decimals, True)}"
         return f"Its effect on {subject} cannot be told from zero: {change} ({span})."
     near, far = (number(limit, decimals) for limit in sorted([abs(lower), abs(upper)]))

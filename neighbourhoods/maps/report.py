@@ -16,7 +16,7 @@ from neighbourhoods.maps.pages import PAGES, settings_shown, write_page
 from neighbourhoods.maps.series import Series
 from neighbourhoods.scenarios.results import DRIFT_LIMITS, Results
 
-_FIRST_CHARTS = 6
+_FIRST_CHARTS, _FEW_REPLICATES = 6, 5
 _CAUTIONS = (
     "is synthetic",
     "is simulated",
@@ -92,7 +92,8 @@ def _summary(view: View) -> str:
     span = "from now to the long run" if view.sparse else f"over {_counted(view.years[-1], 'year')}"
     return (
         f"{_counted(int(places['households'].sum()), 'household')} in {_counted(len(places), 'area')}, {span}, "
-        f"with {_counted(view.replicates, 'replicate')}. Behaviour: {settings['behaviour']}."
+        f"with {_counted(view.replicates, 'replicate')}. Engine: {settings['engine']}. "
+        f"Behaviour: {settings['behaviour']}."
     )
 
 
@@ -105,6 +106,10 @@ def _cautions(view: View) -> list[str]:
     found = [note for note in view.results.record["assumptions"] if any(mark in note for mark in _CAUTIONS)]
     if view.replicates == 1:
         found.append("There is one replicate, so there are no intervals, and nothing here shows how sure a number is.")
+    elif view.replicates < _FEW_REPLICATES:
+        found.append(
+            f"With only {view.replicates} replicates the intervals are very wide, and real effects may not show."
+        )
     return found + view.results._warnings()
 
 
