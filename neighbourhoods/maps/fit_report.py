@@ -8,8 +8,11 @@ import pandas as pd
 
 from neighbourhoods.errors import InputError
 from neighbourhoods.estimation import diagnostics, odds
+from neighbourhoods.estimation.discrete.result import ChoiceFit
 from neighbourhoods.estimation.discrete.table import REASONS
+from neighbourhoods.estimation.fit import Fit
 from neighbourhoods.estimation.predictive import TITLES
+from neighbourhoods.maps.agreement import agreement, plot_agreement
 from neighbourhoods.maps.districts import district_effects, fitted_areas, plot_district_effects
 from neighbourhoods.maps.findings import number
 from neighbourhoods.maps.fit_charts import plot_checks, plot_forest, plot_trace
@@ -26,14 +29,15 @@ _SCORES = {
 }
 
 
-def write_fit_report(fit: Any, path: str | Path, truth: pd.Series | None) -> Path:
-    record, areas = fit.record, fitted_areas(fit)
-    mapped = district_effects(fit) is not None and areas is not None and Land(areas).drawable
+def write_fit_report(fit: Fit | ChoiceFit, path: str | Path, truth: pd.Series | None) -> Path:
+    record, areas, districts = fit.record, fitted_areas(fit), None
+    if isinstance(fit, Fit) and district_effects(fit) is not None and Land(areas).drawable:
+        districts = picture(plot_district_effects(fit), dense=True)
     return write_page(
         "fit.html",
         path,
         record=record,
-        name=str(record["settings"]["model"]).replace("push_pull", "push/pull").replace("_", " "),
+        name=record.get("title", "Push/pull logit"),
         fit=fit_section(fit, truth),
         cautions=_cautions(fit),
         left_out=[f"{count:,} {REASONS.get(reason, reason)}" for reason, count in record.get("left_out", {}).items()],
@@ -41,15 +45,15 @@ def write_fit_report(fit: Any, path: str | Path, truth: pd.Series | None) -> Pat
         tables=_tables(fit),
         diagnostics=_diagnostics(fit),
         limits={"r_hat": diagnostics.R_HAT, "draws": diagnostics.EFFECTIVE_DRAWS},
-        trace=None if getattr(fit, "posterior", None) is None else picture(plot_trace(fit), dense=True),
+        trace=None if fit.posterior is None else picture(plot_trace(fit), dense=True),
         checks=_checks(fit),
-        districts=picture(plot_district_effects(fit), dense=True) if mapped else None,
+        districts=districts,
         settings=settings_shown(record["settings"]),
         credit="" if areas is None else credit(areas, record.get("credit", ())),
     )
 
 
-def fit_section(fit: Any, truth: pd.Series | None) -> dict[str, str]:
+def fit_section(fit: Fit | ChoiceFit, truth: pd.Series | None) -> dict[str, str]:
     """What both kinds of report say about a fit."""
     record, table = fit.record, fit.estimates.assign(truth=np.nan if truth is None else truth)
     covered, known = table["truth"].between(table["lower"], table["upper"]).sum(), table["truth"].count()
@@ -62,13 +66,13 @@ def fit_section(fit: Any, truth: pd.Series | None) -> dict[str, str]:
     }
 
 
-def _cautions(fit: Any) -> list[str]:
+def _cautions(fit: Fit | ChoiceFit) -> list[str]:
     simulated = "The data is simulated, so the fit is no evidence about real households."
     found = [fit.record.get("warning"), fit.record.get("simulated_data") and simulated, *fit.record.get("notes", ())]
     return [caution for caution in found if caution]
 
 
-def _estimates(fit: Any) -> dict[str, Any]:
+def _estimates(fit: Fit | ChoiceFit) -> dict[str, Any]:
     """The estimates, each with enough decimals to show its standard error to two figures."""
     sampled, rows = "r_hat" in fit.estimates, []
     for name, row in fit.estimates.iterrows():
@@ -86,10 +90,10 @@ def _estimates(fit: Any) -> dict[str, Any]:
     return {"corner": "Parameter", "heads": heads, "rows": rows}
 
 
-def _tables(fit: Any) -> dict[str, dict[str, Any]]:
+def _tables(fit: Fit | ChoiceFit) -> dict[str, dict[str, Any]]:
     """The fit's own tables, with each mean and its limits in one cell."""
     found = {}
-    for name, table in (fit.tables() if hasattr(fit, "tables") else {}).items():
+    for name, table in (fit.tables() if isinstance(fit, Fit) else {}).items():
         columns = {}
         for key in table.columns:
             *block, statistic = key if isinstance(key, tuple) else (key,)
@@ -112,9 +116,11 @@ def _figure(value: float) -> str:
     return number(value, 2) if 0.005 <= abs(value) < 1e6 or value == 0 else f"{value:.2g}"
 
 
-def _diagnostics(fit: Any) -> list[tuple[str, str]]:
+def _diagnostics(fit: Fit | ChoiceFit) -> list[tuple[str, str]]:
     record, sampling = fit.record, fit.record.get("sampling", {})
     found = [(title, number(record[key], 1)) for key, title in _SCORES.items() if record.get(key) is not None]
+    if isinstance(fit, ChoiceFit):
+        found += [("Method", line) for line in fit._summary()[2][1:] if line not in record["notes"]]
     for key, value in sampling.items():
         title = {"warmup": "Warm-up of each chain", "draws": "Draws of each chain"}.get(key, key.capitalize())
         found.append((title, f"{value:.2f}" if isinstance(value, float) else f"{value}"))
@@ -124,13 +130,36 @@ def _diagnostics(fit: Any) -> list[tuple[str, str]]:
     return found
 
 
-def _checks(fit: Any) -> dict[str, Any]:
-    if not hasattr(fit, "check"):
-        return {"verdict": "There are none. They are made for push/pull models.", "picture": None}
+def _checks(fit: Fit | ChoiceFit) -> dict[str, Any]:
     try:
-        checks = fit.check()
+        return _agreement(fit) if isinstance(fit, ChoiceFit) else _panel_checks(fit)
     except InputError as error:
-        return {"verdict": f"There are none. {error}", "picture": None}
+        return {"verdict": f"There are none. {error}", "tables": [], "picture": None}
+
+
+def _agreement(fit: ChoiceFit) -> dict[str, Any]:
+    tables, corners = agreement(fit), {"band": "Predicted chance", "alternative": "Alternative"}
+    shares = {"predicted": "Predicted share, %", "observed": "Observed share, %", "margin": "Margin, points"}
+    return {
+        "verdict": "Alternatives are grouped by their predicted chance, and each group's is set beside the share that "
+        "was chosen. A gap wider than the margin, about 95%, suggests that the model misses something. These are the "
+        "choices that it was fitted to, and a constant for each alternative makes those shares agree.",
+        "picture": picture(plot_agreement(tables["band"])),
+        "tables": [
+            {
+                "corner": corners[name],
+                "heads": list(shares.values()),
+                "rows": [
+                    (label, [(_figure(100 * row[key]), False) for key in shares]) for label, row in table.iterrows()
+                ],
+            }
+            for name, table in tables.items()
+        ],
+    }
+
+
+def _panel_checks(fit: Fit) -> dict[str, Any]:
+    checks = fit.check()
     table = checks.table()
     rows = [
         (
@@ -150,5 +179,5 @@ def _checks(fit: Any) -> dict[str, Any]:
         "verdict": f"The model simulated the same households {len(checks.replicated)} times, and each summary of the "
         f"data is set beside the simulated ones. {verdict}",
         "picture": picture(plot_checks(checks)),
-        "table": {"corner": "Summary", "heads": ["Observed", "Predicted", "95% interval", "p-value"], "rows": rows},
+        "tables": [{"corner": "Summary", "heads": ["Observed", "Predicted", "95% interval", "p-value"], "rows": rows}],
     }

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from neighbourhoods.errors import listing
+from neighbourhoods.estimation.discrete.result import ChoiceFit
 from neighbourhoods.estimation.fit import Fit
 from neighbourhoods.files.output import check_ending
 from neighbourhoods.maps import findings
@@ -34,7 +35,11 @@ _DRIFT = {  # Each measure's heading, factor, decimals and unit.
 
 
 def write_report(
-    subject: Results | Fit, path: str | Path, *, fit: Fit | None = None, truth: pd.Series | None = None
+    subject: Results | Fit | ChoiceFit,
+    path: str | Path,
+    *,
+    fit: Fit | ChoiceFit | None = None,
+    truth: pd.Series | None = None,
 ) -> Path:
     """Write the report of a run or of a fit, as one HTML file that works offline.
 
@@ -44,7 +49,7 @@ def write_report(
         truth: The parameters' true values, if the fit's data was simulated from them.
     """
     check_ending(path, PAGES)
-    if hasattr(subject, "estimates"):
+    if isinstance(subject, Fit | ChoiceFit):
         return write_fit_report(subject, path, truth)
     view = View(subject)
     record, series = view.results.record, Series.of(view)

@@ -1,0 +1,86 @@
+"""A predictive check for models of long tables: were things chosen as often as the model says?"""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.discrete.result import ChoiceFit
+from neighbourhoods.estimation.discrete.stays import StayProblem
+from neighbourhoods.maps import style
+
+_BANDS, _MOST_ALTERNATIVES = 10, 20
+_OCCASION = ["chooser", "occasion"]
+
+
+def agreement(fit: ChoiceFit) -> dict[str, pd.DataFrame]:
+    """The `predicted` and `observed` shares chosen, by band of predicted chance and, if they are few, by alternative.
+
+    `margin` is 1.96 standard errors of their difference, with errors clustered by chooser.
+    """
+    rows = _reasons(fit) if isinstance(fit._problem, StayProblem) else _choices(fit)
+    rows = rows[rows["probability"] > 0].sort_values("probability", kind="stable")
+    # Each band expects about as many choices as the next, and equal chances share a band.
+    expected = (rows["probability"] * rows["weight"]).cumsum().groupby(rows["probability"].round(9)).transform("min")
+    bands = _compared(rows, np.floor(_BANDS * expected / expected.max() * (1 - 1e-9)))
+    tables = {"band": bands.set_axis([f"{low:.3g} to {high:.3g}" for low, high in bands[["low", "high"]].to_numpy()])}
+    if rows["alternative"].nunique() <= _MOST_ALTERNATIVES:
+        tables["alternative"] = _compared(rows, rows["alternative"])
+    return tables
+
+
+def plot_agreement(bands: pd.DataFrame) -> Axes:
+    ax = style.tidy(style.new_figure(5, 4.4).add_subplot())
+    ax.axline((0, 0), slope=1, color=style.MUTED, linewidth=0.8, label="Perfect agreement")
+    ax.errorbar(bands["predicted"], bands["observed"], bands["margin"], fmt="o", color=style.BLUE, label="A band")
+    ax.set(xlabel="Predicted chance of being chosen", ylabel="Share chosen", xlim=(0, None), ylim=(0, None))
+    ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def _compared(rows: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
+    weighted = rows[["probability", "chosen"]].mul(rows["weight"], axis=0)
+    total, sums = rows["weight"].groupby(by).sum(), weighted.groupby(by).sum()
+    gaps = (weighted["chosen"] - weighted["probability"]).groupby([by, rows["chooser"]]).sum()
+    gaps -= gaps.groupby(level=0).transform("mean")
+    return pd.DataFrame(
+        {
+            "predicted": sums["probability"] / total,
+            "observed": sums["chosen"] / total,
+            "margin": 1.96 * np.sqrt((gaps**2).groupby(level=0).sum()) / total,
+            "low": rows["probability"].groupby(by).min(),
+            "high": rows["probability"].groupby(by).max(),
+        }
+    )
+
+
+def _weights(fit: ChoiceFit, table: pd.DataFrame) -> np.ndarray:
+    names = [fit.record["settings"].get(key) for key in ("weights", "sampling_weights")]
+    return table[[name for name in names if name in table]].astype(float).prod(axis=1).to_numpy()
+
+
+def _choices(fit: ChoiceFit) -> pd.DataFrame:
+    """Every open alternative of the occasions fitted. Of a ranking, the first place counts as the choice."""
+    if fit.record["settings"].get("population_shares"):
+        raise InputError("The sample was drawn by choice, so its shares are not those that the model predicts.")
+    choices = fit._logit.choices
+    picks = choices.result
+    if choices.outcome == "rank":
+        picks = (picks == np.minimum.reduceat(picks, choices.starts[:-1])[choices.occasion]).astype(float)
+    total, seen = choices.total(picks), choices.table[[*_OCCASION, "alternative"]]
+    weight = _weights(fit, choices.table) * (total if choices.outcome == "count" else 1)
+    rows = fit.predict().merge(seen[_OCCASION].assign(weight=weight).drop_duplicates(_OCCASION))
+    return rows.merge(seen.assign(chosen=picks / total), how="left").fillna({"chosen": 0})
+
+
+def _reasons(fit: ChoiceFit) -> pd.DataFrame:
+    assert isinstance(fit._problem, StayProblem)
+    histories = fit._problem.histories
+    if histories.running.any():
+        raise InputError("Some stays are still running, so the finished ones are not a fair sample of reasons.")
+    table, reasons = histories.table, sorted(histories.table["reason"].unique())
+    chances = fit.predict(table)[reasons].assign(
+        chooser=table["chooser"].to_numpy(), reason=table["reason"].to_numpy(), weight=_weights(fit, table)
+    )
+    rows = chances.melt(["chooser", "reason", "weight"], var_name="alternative", value_name="probability")
+    return rows.assign(chosen=(rows["alternative"] == rows["reason"]).astype(float))
