@@ -22,17 +22,17 @@ from PIL import Image
 import neighbourhoods as nh
 from neighbourhoods.scenarios.indicators import INDICATORS
 
-YEARS, REPLICATES, ROUNDS = 20, 20, 3
+YEARS, REPLICATES, ROUNDS, FRAMES_A_ROUND = 20, 20, 3, 210
 
 # Each step waits for the next frame, so the rate counts painting and compositing too. The display caps it at 60.
-FRAMES = """async (what) => {
+FRAMES = """async ([what, frames]) => {
     const [slider, stage] = [document.getElementById("year"), document.querySelector(".stage")];
     const arrows = ["ArrowLeft", "ArrowRight"];
     const steps = {
         year: (frame) => { slider.value = frame % 21; slider.dispatchEvent(new Event("input")); },
         pan: (frame) => stage.dispatchEvent(new KeyboardEvent("keydown", { key: arrows[frame % 2] })),
     };
-    const [frames, start] = [210, performance.now()];
+    const start = performance.now();
     for (let frame = 0; frame < frames; frame++) {
         steps[what](frame);
         await new Promise(requestAnimationFrame);
@@ -119,10 +119,22 @@ def page(name: str, results: nh.Results, path: Path) -> None:
         tab.wait_for_selector("body[data-state=ready]")
         opening = tab.evaluate("performance.now()") / 1000
         tab.locator("#panels").scroll_into_view_if_needed()
-        year, pan = (np.median([tab.evaluate(FRAMES, what) for _ in range(ROUNDS)]) for what in ("year", "pan"))
+        session = browser.new_browser_cdp_session()
+
+        def rates(what: str) -> tuple[float, float]:
+            """Frames a second; and the milliseconds of CPU, over all the browser's processes, that a frame takes."""
+
+            def spent() -> float:
+                return sum(process["cpuTime"] for process in session.send("SystemInfo.getProcessInfo")["processInfo"])
+
+            before, rate = spent(), tab.evaluate(FRAMES, [what, FRAMES_A_ROUND])
+            return rate, 1000 * (spent() - before) / FRAMES_A_ROUND
+
+        (year, cost), (pan, _) = (np.median([rates(what) for _ in range(ROUNDS)], axis=0) for what in ("year", "pan"))
     print(
         f"Report of {name}: {len(results.places):,} areas, {path.stat().st_size / 1e6:.1f} MB, written in "
-        f"{writing:.1f} s of CPU, open in {opening:.1f} s; {year:.0f} years and {pan:.0f} pans a second"
+        f"{writing:.1f} s of CPU, open in {opening:.1f} s; {year:.0f} years a second, at {cost:.1f} ms of CPU each; "
+        f"{pan:.0f} pans a second"
     )
 
 

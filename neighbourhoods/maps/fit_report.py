@@ -141,8 +141,8 @@ def _agreement(fit: ChoiceFit) -> dict[str, Any]:
     tables, corners = agreement(fit), {"band": "Predicted chance", "alternative": "Alternative"}
     shares = {"predicted": "Predicted share, %", "observed": "Observed share, %", "margin": "Margin, points"}
     return {
-        "verdict": "Alternatives are grouped by their predicted chance, and each group's is set beside the share that "
-        "was chosen. A gap wider than the margin, about 95%, suggests that the model misses something. These are the "
+        "verdict": "Alternatives are grouped by their predicted chance, which is then set beside the share that "
+        "was chosen. A gap wider than its 95% margin suggests that the model misses something. These are the "
         "choices that it was fitted to, and a constant for each alternative makes those shares agree.",
         "picture": picture(plot_agreement(tables["band"])),
         "tables": [

@@ -59,8 +59,10 @@ class Land:
             return whole
         chosen = self._chosen & shapely.is_geometry(self.shapes)
         boxes = shapely.bounds(self.shapes[chosen] if chosen.any() else self.shapes)
-        middle = np.nanmedian(boxes[:, :2] + boxes[:, 2:], axis=0) / 2
-        reach = (whole[2:] - whole[:2]).max() / self.zoom / 2
+        centres, reach = (boxes[:, :2] + boxes[:, 2:]) / 2, (whole[2:] - whole[:2]).max() / self.zoom / 2
+        middle = np.nanmedian(centres, axis=0)
+        if len(near := centres[(np.abs(centres - middle) < reach).all(axis=1)]):
+            middle = (near.min(axis=0) + near.max(axis=0)) / 2
         return np.concatenate([middle - reach, middle + reach])
 
     @property
