@@ -7,7 +7,8 @@ from numba import njit
 
 from neighbourhoods import threads
 from neighbourhoods.choice.exponential import FAST, exp
-from neighbourhoods.choice.search import CLOSED, Landscape, Tastes, allowed, fold
+from neighbourhoods.choice.landscape import CLOSED, Landscape, Tastes
+from neighbourhoods.choice.search import allowed, fold
 
 
 class Flows(NamedTuple):

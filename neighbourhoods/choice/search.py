@@ -19,98 +19,11 @@ from numba import float32, int32, int64, njit, types, uint32, uint64
 from numba.extending import intrinsic
 
 from neighbourhoods.choice.keyed import mix, unit
+from neighbourhoods.choice.landscape import CLOSED, NOTHING, SLACK, WIDENING, Landscape, Room, Tastes
 
-_LANES = 16  # The blocks are padded to a multiple of this, so that their scan has no scalar remainder.
 _AT_ONCE = 128  # Households, few enough that their bounds are still in the processor's cache for the second pass.
-_WIDENING = 1e-5  # Relative, and far above the rounding of single precision.
-_SLACK = 1e-3
 _ROUGHNESS = 0.061  # The most by which `_rough_noise` overstates.
-_NOTHING = -1e30
-CLOSED = -1e6  # The constant of an area that a group may not move to.
 _LN2 = float(np.log(2))
-
-
-class Landscape(NamedTuple):
-    """What households see in one market in one year, with bounds over each block.
-
-    Groups of households have their own constants. Groups that see the same covariates share a view.
-    """
-
-    edges: np.ndarray  # block b holds areas edges[b] to edges[b + 1]
-    sees: np.ndarray  # [group] its view
-    origin: np.ndarray  # [view, area, slot] origin factors
-    staying: np.ndarray  # [group, area] constant in the utility of staying
-    moving: np.ndarray  # [group, area] constant in the utility of moving in
-    area: np.ndarray  # [view, area feature, area]
-    pair: np.ndarray  # [origin, pair feature, destination]
-    typical: np.ndarray  # [area feature] a typical coefficient, about which the bounds are taken
-    ceiling: np.ndarray  # [group, block] see `ceilings`
-    area_range: np.ndarray  # [view, area feature, least or greatest, block]
-    pair_range: np.ndarray  # [origin, pair feature, least or greatest, block]
-    tenure: np.ndarray  # [group] whose stock it lives in
-    reach: np.ndarray  # [group] the longest move allowed, in metres
-    position: np.ndarray  # [x or y, area]
-    price: np.ndarray  # [tenure, area]
-
-
-class Tastes(NamedTuple):
-    """What households bring to a choice. A slot gathers the terms with one feature and one origin factor."""
-
-    loads: np.ndarray  # [household, slot] coefficients times household factors, summed over the slot's terms
-    feature: np.ndarray  # [slot]
-    group: np.ndarray  # [household] its group if it stays
-    sought: np.ndarray  # [household] its group if it moves, which differs if it seeks another tenure
-    key: np.ndarray  # [household]
-    budget: np.ndarray  # [household] the highest price that it can pay; empty if there is no such limit
-    repellent: int  # a feature whose coefficient is reflected to be negative, or 0
-
-
-class Room(NamedTuple):
-    """The empty dwellings, in pool 0, and then for each reservation the dwellings that its members are still owed."""
-
-    places: np.ndarray  # [pool, tenure, area]
-    uses: np.ndarray  # [group, pool]
-
-
-def blocks(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An order of the areas that makes compact blocks, and the blocks' edges, by splitting the longer side."""
-    areas = len(positions)
-    count = min(areas, _LANES * int(np.ceil(3.4 * np.sqrt(areas) / _LANES)))
-    order, edges = np.arange(areas), np.arange(count + 1) * areas // count
-    spans = [(0, count)]
-    for low, high in spans:
-        if high - low > 1:
-            members = order[edges[low] : edges[high]]
-            along = positions[members, np.argmax(np.ptp(positions[members], axis=0))]
-            members[:] = members[np.argsort(along, kind="stable")]
-            spans += [(low, (low + high) // 2), ((low + high) // 2, high)]
-    return order, edges
-
-
-def ranges(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Bounds on `values[..., area]` in each block, as an array [..., least or greatest, block].
-
-    With no features it has one that is always zero, so that the search can count on a first.
-    """
-    count = len(edges) - 1
-    if not values.shape[-2]:
-        values = np.zeros((*values.shape[:-2], 1, values.shape[-1]))
-    result = np.zeros((*values.shape[:-1], 2, -(-count // _LANES) * _LANES), dtype=np.float32)
-    for side, (extreme, outwards) in enumerate(((np.minimum, -_WIDENING), (np.maximum, _WIDENING))):
-        bound = extreme.reduceat(values, edges[:-1], axis=-1)
-        result[..., side, :count] = bound + outwards * np.abs(bound)
-    return result
-
-
-def ceilings(typical_utility: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The greatest of `typical_utility[group, area]` in each block, plus the log of the block's size.
-
-    Constants tend to cancel the typical taste, so bounding their sum is much tighter than bounding each.
-    """
-    result = np.ascontiguousarray(ranges(typical_utility, edges)[:, 1])
-    result[:, : len(edges) - 1] += np.log(np.diff(edges)) + _SLACK
-    result[:, len(edges) - 1 :] = _NOTHING
-    return result
 
 
 @njit(cache=True, nogil=True)
@@ -244,17 +157,17 @@ def _best(
         for number in range(size):
             area = first + number
             time = float32(soonest + _area_uniform(key, area) * (area != holder))
-            rough[number] = _utility(land, group, origin, folded, area) + _rough_noise(time) + _SLACK
+            rough[number] = _utility(land, group, origin, folded, area) + _rough_noise(time) + SLACK
             lead = max(lead, _rank(rough[number] - _floor(best), number))
         while lead >= 0:
-            area, rough[lead & 4095] = first + (lead & 4095), _NOTHING
+            area, rough[lead & 4095] = first + (lead & 4095), NOTHING
             if (homeless or area != int64(origin)) and _has_room(land, room, group, area):
                 gap = 0.0 if area == holder else _exponential(_area_uniform(key, area))
                 score = _utility(land, group, origin, folded, area) - np.log(_exponential(start) / size + gap)
                 if score > best and allowed(land, tastes, household, origin, area):
                     choice, best = area, score
             lead = _most_hopeful(rough[:size], best)
-        hopes[block] = _NOTHING
+        hopes[block] = NOTHING
         top = _most_hopeful(hopes, best)
     return choice
 
@@ -346,7 +259,7 @@ def _most_hopeful(hopes: np.ndarray, best: float) -> int:
 
 @njit(cache=True, inline="always")
 def _floor(best: float) -> float:
-    return float32(best - _WIDENING * abs(best))
+    return float32(best - WIDENING * abs(best))
 
 
 @njit(cache=True, inline="always")

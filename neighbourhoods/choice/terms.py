@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError, suggest
-from neighbourhoods.expressions import MAX_LENGTH, Expression, is_text
+from neighbourhoods.expressions import MAX_LENGTH, Expression, check_expansion, is_text
 
 PARTS = ("stay", "push", "pull")
 INTERCEPT = "Intercept"
@@ -102,6 +102,7 @@ def parse_formula(part: str, formula: str) -> list[Term]:
 
     if len(formula) > MAX_LENGTH or _top_level_products(formula) > 8:
         raise InputError(f"The {part} formula is too long. Keep to {MAX_LENGTH} characters and 8 uses of *.")
+    check_expansion(formula, f"The {part} formula")
     if "~" in formula.split("(")[0]:
         raise InputError(f"The {part} formula '{formula}' should list terms only. Remove the ~ and its left.")
     try:

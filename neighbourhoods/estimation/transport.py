@@ -57,7 +57,7 @@ def standardised(sites: Sites, root: np.ndarray, effects: np.ndarray) -> np.ndar
     return np.linalg.solve(placed.factor.transpose(2, 0, 1), effects.T[:, :, None])[:, :, 0].T - placed.centre
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", forceinline=True)
 def place(sites: Sites, root: np.ndarray, standard: np.ndarray) -> Placed:
     """The effects for ε = `standard[direction, unit]`."""
     count, units = standard.shape
@@ -110,7 +110,7 @@ def place(sites: Sites, root: np.ndarray, standard: np.ndarray) -> Placed:
     return Placed(effects, log_prior, factor, centre, inverse)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", forceinline=True)
 def gradients(placed: Placed, standard: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The gradient of log-likelihood plus `log_prior` in ε and in L, given the likelihood's in u.
 
@@ -164,25 +164,25 @@ def _lower_inverse(lower: np.ndarray) -> np.ndarray:
     return inverse
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
 def _add_scaled(out: np.ndarray, scale: float, values: np.ndarray) -> None:
     for unit in range(len(out)):
         out[unit] += scale * values[unit]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
 def _add_product(out: np.ndarray, sign: float, first: np.ndarray, second: np.ndarray) -> None:
     for unit in range(len(out)):
         out[unit] += sign * first[unit] * second[unit]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
 def _multiply(out: np.ndarray, values: np.ndarray) -> None:
     for unit in range(len(out)):
         out[unit] *= values[unit]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for unit in range(len(first)):

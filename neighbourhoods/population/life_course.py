@@ -23,7 +23,7 @@ def read_life_table(path: Path) -> pd.DataFrame:
     tables.require(table, ["column", "from", "to", "rate"], source, "A life table needs it.")
     table["birth"] = table["birth"].fillna(0) if "birth" in table else 0
     for name in ("column", "from", "to"):
-        tables.refuse(table, table[name].isna(), name, source, "is empty. Fill it in")
+        tables.refuse(table, table[name].isna(), name, source, "should be filled in")
         table[name] = table[name].astype(str).str.strip().str.lower()
     tables.refuse(table, ~table["column"].isin(CHANGING), "column", source, "should be type or tenure")
     rate, birth = (pd.to_numeric(table[name], errors="coerce") for name in ("rate", "birth"))

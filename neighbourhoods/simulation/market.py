@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.choice import search
+from neighbourhoods.choice import landscape
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.keyed import Streams
 from neighbourhoods.choice.utility import DISTANCE, ORIGIN, Utility, evaluate, names_in
@@ -44,7 +44,7 @@ class Market:
         positions = np.zeros((len(geography), 2))
         if self.placed:
             positions = geography.areas[["x", "y"]].fillna(0).to_numpy(float)
-        order, self.edges = search.blocks(positions)
+        order, self.edges = landscape.blocks(positions)
         self.position = np.ascontiguousarray(positions[order].T)
         self.areas = with_price(pd.DataFrame(geography.areas.iloc[order]).reset_index(drop=True))
         self.columns = columns_of(self.areas)
@@ -111,7 +111,7 @@ class Market:
             whole = dict.fromkeys(self.utility.area_columns, np.zeros(count)) | dict(columns)
             for number, product in enumerate(products):
                 self.utility.pair_values(whole, product, pair[:, number])
-            self._pairs = kept = read, pair, search.ranges(pair, self.edges)
+            self._pairs = kept = read, pair, landscape.ranges(pair, self.edges)
         return kept[1:]
 
     def distances_from(self, origin: int) -> np.ndarray:

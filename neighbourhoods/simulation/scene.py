@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neighbourhoods import threads
-from neighbourhoods.choice import search
+from neighbourhoods.choice import landscape, search
 from neighbourhoods.simulation.levers import Levers, Offer
 from neighbourhoods.simulation.state import State, tally
 
@@ -31,20 +31,20 @@ class Scene:
     """
 
     state: State
-    land: search.Landscape
-    tastes: search.Tastes
+    land: landscape.Landscape
+    tastes: landscape.Tastes
     reserves: list[tuple[np.ndarray, np.ndarray]]  # Whether each group is a member, and the dwellings kept for them.
 
-    def room(self, housed: np.ndarray | None = None) -> search.Room:
+    def room(self, housed: np.ndarray | None = None) -> landscape.Room:
         """The places left, counting the `housed` alone if they are given."""
         state, land, rows = self.state, self.land, slice(None) if housed is None else housed
         counts = tally(self.tastes.group[rows], state.people.area[rows], len(land.sees), len(state.market))
         stock = state.stock if state.market.rules.vacancies else np.full_like(state.stock, _PLENTY)
         pools = [(np.ones(len(counts), dtype=bool), stock), *self.reserves]
         places = [size - state.market.groups.by_stock(counts * members[:, None]) for members, size in pools]
-        return search.Room(np.array(places), np.column_stack([members for members, _ in pools]))
+        return landscape.Room(np.array(places), np.column_stack([members for members, _ in pools]))
 
-    def choose(self, year: int, room: search.Room | None, housed: np.ndarray | None = None) -> Wishes:
+    def choose(self, year: int, room: landscape.Room | None, housed: np.ndarray | None = None) -> Wishes:
         """This year's choices. `room`, if given, is kept up to date.
 
         All find their favourite area side by side. Those who want to move then take turns, and only one
@@ -82,7 +82,7 @@ def set_scene(state: State, sought: np.ndarray, levers: Levers | None = None) ->
     reach, reserves = np.full((len(takes), len(groups)), np.inf), []
     for offer, chosen in zip(offers, takes.T, strict=True):
         staying[chosen] += offer.staying
-        moving[chosen] += offer.moving + search.CLOSED * offer.closed
+        moving[chosen] += offer.moving + landscape.CLOSED * offer.closed
         reach[chosen] = np.minimum(reach[chosen], 1000 * offer.radius)
         if offer.reserved is not None:
             kept = np.floor(offer.reserved * state.stock + 1e-9).astype(np.int64)
@@ -94,7 +94,7 @@ def set_scene(state: State, sought: np.ndarray, levers: Levers | None = None) ->
     origin = np.array([market.utility.origin_values(columns, market.slot_origins) for columns in views])
     area = np.ascontiguousarray([market.utility.area_values(columns).T for columns in views])
     pair, pair_range = market.pair_tables(state.columns)
-    land = search.Landscape(
+    land = landscape.Landscape(
         edges=market.edges,
         sees=view,
         origin=origin,
@@ -103,8 +103,8 @@ def set_scene(state: State, sought: np.ndarray, levers: Levers | None = None) ->
         area=area,
         pair=pair,
         typical=state.typical,
-        ceiling=search.ceilings(moving + (area * state.typical[:, None]).sum(axis=1)[view], market.edges),
-        area_range=search.ranges(area, market.edges),
+        ceiling=landscape.ceilings(moving + (area * state.typical[:, None]).sum(axis=1)[view], market.edges),
+        area_range=landscape.ranges(area, market.edges),
         pair_range=pair_range,
         tenure=np.tile(groups.tenure, len(takes)),
         reach=reach.ravel(),
@@ -116,7 +116,7 @@ def set_scene(state: State, sought: np.ndarray, levers: Levers | None = None) ->
         limit = np.where(households, multiple * people.columns["income"], np.inf)
         budget = np.minimum(budget, limit) if len(budget) else limit
     living, sought = (group if audience is None else group + audience * len(groups) for group in (people.group, sought))
-    tastes = search.Tastes(people.loads, market.slot_features, living, sought, people.key, budget, market.decay)
+    tastes = landscape.Tastes(people.loads, market.slot_features, living, sought, people.key, budget, market.decay)
     return Scene(state, land, tastes, reserves)
 
 

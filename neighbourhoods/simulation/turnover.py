@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neighbourhoods.choice import search
+from neighbourhoods.choice import landscape, search
 from neighbourhoods.choice.keyed import key_of, subkeys
 from neighbourhoods.simulation.residents import Residents
 from neighbourhoods.simulation.scene import Scene
@@ -47,7 +47,7 @@ def newcomers(state: State, founders: Residents, year: int) -> tuple[Residents, 
     return people, np.pad(first_tries, (0, len(people) - len(first_tries)), constant_values=-1)
 
 
-def find_homes(scene: Scene, room: search.Room, rows: np.ndarray, tries: np.ndarray, year: int) -> np.ndarray:
+def find_homes(scene: Scene, room: landscape.Room, rows: np.ndarray, tries: np.ndarray, year: int) -> np.ndarray:
     """House the homeless in turn, in their own tenure or else in another, and return the rows of those who find one."""
     state, groups = scene.state, scene.state.market.groups
     people, tastes = state.people, scene.tastes._replace(sought=scene.tastes.group.copy())

@@ -6,7 +6,7 @@ from numba import njit
 from scipy import stats
 
 import neighbourhoods as nh
-from neighbourhoods.choice import logit, search
+from neighbourhoods.choice import landscape, logit, search
 from neighbourhoods.choice.choice_sets import ChoiceSets
 from neighbourhoods.choice.exponential import exp
 from neighbourhoods.choice.keyed import Streams
@@ -70,7 +70,7 @@ def test_keyed_numbers_depend_on_their_key_alone():
 
 
 def test_noise_is_independent_gumbel_and_the_same_from_any_origin():
-    _, edges = search.blocks(np.random.default_rng(0).random((100, 2)))
+    _, edges = landscape.blocks(np.random.default_rng(0).random((100, 2)))
     stream = Streams(1).key("choice")
     noise = np.array([search.noise(edges, stream, np.uint64(key), 0) for key in range(20_000)])
     assert min(stats.kstest(column, "gumbel_r").pvalue for column in noise.T) > 1e-5
