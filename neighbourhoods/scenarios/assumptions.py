@@ -105,6 +105,8 @@ def _of_agents(rules: RunSettings) -> list[str]:
         else "There are no births, and no household changes its type or tenure.",
         f"A length of stay counts from at most {rules.run_in * rules.calibrate} years before year 0.",
     ]
+    if rules.vacancies:
+        stated.append("A new or reserved dwelling, while empty, is assumed to draw movers as other empty ones do.")
     if rules.exit_rate or rules.entry_rate or rules.fill_rate:
         stated.append(
             f"Each year an assumed {rules.exit_rate:.1%} of households leave, {rules.entry_rate:.1%} enter, and "

@@ -12,6 +12,7 @@ from neighbourhoods.simulation.state import State, tally
 
 _HOUSEHOLDS_TO_A_THREAD = 20_000
 _PLENTY = 1 << 40
+_LEAST_VACANCY = 0.01
 NO_STOCK = 1e-15  # Stands for no dwellings, so that a log is finite.
 
 
@@ -74,11 +75,9 @@ def set_scene(state: State, sought: np.ndarray, levers: Levers | None = None) ->
     market, people, groups = state.market, state.people, state.market.groups
     offers = levers._offers if levers else []
     audience, takes = _audiences(offers, len(people))
-    constants = state.constants - _price_burden(state)
+    constants, size = state.constants - _price_burden(state), _size(state) + _draw_of_new_homes(state)
     staying = np.repeat([constants + state.draw.stay_scale * state.area_effects + state.inertia], len(takes), axis=0)
-    moving = np.repeat(
-        [constants + state.area_effects + state.access + _size(state)[groups.tenure]], len(takes), axis=0
-    )
+    moving = np.repeat([constants + state.area_effects + state.access + size[groups.tenure]], len(takes), axis=0)
     reach, reserves = np.full((len(takes), len(groups)), np.inf), []
     for offer, chosen in zip(offers, takes.T, strict=True):
         staying[chosen] += offer.staying
@@ -152,9 +151,31 @@ def _size(state: State) -> np.ndarray:
     return np.where(now == first, 0.0, np.log(now / np.where(state.first_stock > 0, first, usual)))
 
 
+def _draw_of_new_homes(state: State) -> np.ndarray:
+    """What new dwellings add to the log of an area's offer while they stand empty [stock, area].
+
+    An equilibrium fills them by its prices instead.
+    """
+    added, groups = np.maximum(state.stock - state.first_stock, 0), state.market.groups
+    if state.weights is not None or not added.any():
+        return np.zeros(added.shape)
+    gained, vacancy = groups.by_stock(state.counts - state.first_counts), _vacancy_rate(state)
+    unfilled = np.clip(added * (1 - vacancy) - gained, 0, added)
+    return np.log1p(unfilled / vacancy / np.maximum(state.stock, 1))
+
+
 def _draw_of_reserve(state: State, members: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Dwellings kept for a group draw it as those that it held in year 0 do: the log of their ratio, if above 1."""
-    people = state.people
-    rows = np.flatnonzero(members & (people.first_area >= 0))
-    held = tally(people.group[rows], people.first_area[rows], len(state.market.groups), len(state.market))
-    return np.log(np.maximum(1, (kept + 0.5) / (state.market.groups.by_stock(held) + 0.5)))
+    """What a reservation adds to the log of an area's offer to its members, against the dwellings that they held."""
+    people, groups = state.people, state.market.groups
+
+    def count(rows: np.ndarray, areas: np.ndarray) -> np.ndarray:
+        return groups.by_stock(tally(people.group[rows], areas[rows], len(groups), len(state.market)))
+
+    held, living = count(members & (people.first_area >= 0), people.first_area), count(members, people.area)
+    unfilled = np.maximum(np.minimum(kept - living, state.stock - groups.by_stock(state.counts)), 0)
+    return np.log((np.maximum(kept, held) + unfilled / _vacancy_rate(state) + 0.5) / (held + 0.5))
+
+
+def _vacancy_rate(state: State) -> float:
+    """Movers go to empty dwellings. So one that a policy leaves empty draws as 1 / this ordinary dwellings do."""
+    return max(1 - state.first_counts.sum() / state.first_stock.sum(), _LEAST_VACANCY)

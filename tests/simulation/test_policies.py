@@ -33,6 +33,7 @@ def test_building_draws_households_and_stays_built(town):
     count = town.areas.eval(BEST).sum()
     assert built.tolist() == [0, 0, 20 * count, 40 * count, *[60 * count] * 5]
     assert last.loc["targeted_households", "lower"] > 0 > last.loc["rest_households", "mean"]
+    assert 0.5 < last.loc["targeted_households", "mean"] / (60 * count) <= 1  # Most are filled.
     assert last.loc["market_households", "mean"] == 0
 
 
