@@ -31,8 +31,6 @@ def fit(
     force: Force = False,
 ) -> None:
     """Fit a model. If a push/pull fit is stopped, the same command resumes it."""
-    from neighbourhoods.maps.style import save_figure
-
     stated = nh.read_model(model)
     result: nh.Fit | nh.ChoiceFit
     if isinstance(stated, nh.ReasonDuration):
@@ -43,10 +41,15 @@ def fit(
         result = stated.fit(data, out=out, force=force)
     else:
         result = stated.fit(data, chosen_geography(geography, market), out=out, force=force)
-    save_figure(nh.plot_forest(result), out / "forest.png")
-    (out / "trace.png").unlink(missing_ok=True)
-    if result.posterior is not None:
-        save_figure(nh.plot_trace(result), out / "trace.png")
+    for name in ("forest.png", "trace.png"):
+        (out / name).unlink(missing_ok=True)
+    # Drawing would take as long as most logits do, so their picture is left to the report.
+    if result.posterior is not None or not isinstance(result, nh.ChoiceFit):
+        from neighbourhoods.maps.style import save_figure
+
+        save_figure(nh.plot_forest(result), out / "forest.png")
+        if result.posterior is not None:
+            save_figure(nh.plot_trace(result), out / "trace.png")
     typer.echo(f"{result!r}\nWrote {out}.")
 
 

@@ -64,7 +64,7 @@ def test_fit_then_predict(tmp_path, capsys):
         json.loads((tmp_path / "fit" / "fit.json").read_text("utf-8")),
     )
     assert set(estimates["parameter"]) == {"a", "b", "sd(a)", "asc(j001)", "asc(j002)", "asc(j003)"}
-    assert record["converged"] and record["used"]["choices"] == 320 and (tmp_path / "fit" / "forest.png").exists()
+    assert record["converged"] and record["used"]["choices"] == 320
     assert run("predict", tmp_path / "fit", "--data", data, "--history", data, "--out", tmp_path / "p.csv") == 0
     assert pd.read_csv(tmp_path / "p.csv")["probability"].sum() == pytest.approx(320)
     assert run("report", tmp_path / "fit", "--out", tmp_path / "fit.html") == 0
