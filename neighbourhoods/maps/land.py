@@ -173,9 +173,20 @@ def _shapes(places: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
         shapes[placed] = voronoi_cells(positions[placed])
         notes.append("With no boundaries to hand, each area is drawn as the land nearest its centre.")
     elif (discs := lacking & placed).any():
-        radius = np.sqrt(np.median(shapely.area(shapes[~lacking]))) / 3
-        shapes[discs] = shapely.buffer(shapely.points(positions[discs]), radius)
+        _add_discs(shapes, positions, discs)
         notes.append(f"Areas with no boundary ({discs.sum():,}) are drawn as discs.")
     if (lacking & ~placed).any():
         notes.append(f"Areas with no boundary or position ({(lacking & ~placed).sum():,}) are not drawn.")
     return shapes, notes
+
+
+def _add_discs(shapes: np.ndarray, positions: np.ndarray, wanted: np.ndarray) -> None:
+    """Give some areas a disc, cut out of any shapes that it overlaps unless it would take most of one."""
+    tree = shapely.STRtree(shapes)
+    radius = np.sqrt(np.nanmedian(shapely.area(shapes))) / 4
+    discs = shapely.buffer(shapely.points(positions[wanted]), radius)
+    for disc, under in tree.query(discs, predicate="intersects").T:
+        rest = shapes[under].difference(discs[disc])
+        if rest.area > shapes[under].area / 2:
+            shapes[under] = rest
+    shapes[wanted] = discs

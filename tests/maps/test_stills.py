@@ -122,10 +122,10 @@ def test_district_effects_are_centred_and_follow_the_fit():
 def test_areas_without_a_boundary_become_discs_or_are_counted(grid):
     places = grid.assign(x=grid.centroid.x, y=grid.centroid.y)
     places.loc[[4, 5, 24], "geometry"] = None
-    places.loc[24, "x"] = np.nan
+    places.loc[24, "x"], places.loc[4, "x"] = np.nan, 403_900
     land = Land(places)
     assert [len(path) > 0 for path in land.paths] == [True] * 24 + [False]
-    assert shapely.contains_xy(land.shapes[4], 404_500, 300_500)
+    assert np.flatnonzero(shapely.contains_xy(land.shapes, 403_900, 300_500)).tolist() == [4]
     assert "(2) are drawn as discs" in land.notes[0] and "(1) are not drawn" in land.notes[1]
     assert len(land.outlines) == 3 and len(land.names)
 
