@@ -181,7 +181,8 @@ class Tastes(Policy):
     def _described(self) -> str:
         parts = [f"set {name} to {value:g}" for name, value in self.set.items()]
         parts += [f"multiply {name} by {value:g}" for name, value in self.scale.items()]
-        parts += [f"make choices blind to {name}" for name in self.blind_to]
+        words = {"deprived": "who is deprived", "ethnic": "ethnicity"}
+        parts += [f"make choices blind to {words.get(name, name)}" for name in self.blind_to]
         action = " and ".join(parts)
         return self._sentence(action[0].upper() + action[1:])
 
