@@ -1,9 +1,9 @@
 """Household-years a second, against an ordinary Mesa model whose agents each do their logit in NumPy.
 
-python -m benchmarks.simulation [AREAS.parquet MARKET]
+python -m benchmarks.simulation [AREAS.parquet MARKET] [--years N] [--rounds N]
 
 Ours is the cost of each further year of the whole `run` command, output included: the difference between a
-long run and a short one, with default settings and compiled code already cached.
+long run and a short one, with default settings, and with compiled code and calibrated starts already cached.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import numpy as np
 
 import neighbourhoods as nh
 
-SHORT, LONG, REPLICATES, PEER_YEARS, ROUNDS = 5, 65, 2, 2, 3
+SHORT, REPLICATES = 5, 2
 
 
 class OrdinaryHousehold(mesa.Agent):
@@ -84,23 +84,28 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("areas", nargs="?", type=Path)
     parser.add_argument("market", nargs="?", default="Aldermouth")
+    parser.add_argument("--years", type=int, default=105, help="of the long run")
+    parser.add_argument("--rounds", type=int, default=3, help="the best of which counts, for both")
     options = parser.parse_args()
     market = (nh.read_geography(options.areas) if options.areas else nh.generate_region()).market(options.market)
     place = {"markets": [options.market]} | ({"geography": str(options.areas.resolve())} if options.areas else {})
     households = market.areas["households"].sum()
 
     peer, years = OrdinaryModel(market), []
-    for _ in range(PEER_YEARS):
+    for _ in range(options.rounds):
         began = time.perf_counter()
         peer.step()
         years.append(time.perf_counter() - began)
     theirs = households / min(years)
+    del peer
     with tempfile.TemporaryDirectory() as folder:
-        short, long = (min(command_seconds(Path(folder), place, n) for _ in range(ROUNDS)) for n in (SHORT, LONG))
-    ours = households * REPLICATES * (LONG - SHORT) / (long - short)
-    print(
-        f"{options.market}, {households:,} households. {SHORT} years take {short:.1f} s and {LONG} take {long:.1f} s."
-    )
+        command_seconds(Path(folder), place, 1)
+        short, long = (
+            min(command_seconds(Path(folder), place, n) for _ in range(options.rounds)) for n in (SHORT, options.years)
+        )
+    ours = households * REPLICATES * (options.years - SHORT) / (long - short)
+    print(f"{options.market}, {households:,} households.")
+    print(f"{SHORT} years take {short:.1f} s and {options.years} take {long:.1f} s.")
     print(f"Ordinary Mesa {theirs:,.0f} household-years a second; ours {ours:,.0f}; ratio {ours / theirs:.0f}.")
 
 
