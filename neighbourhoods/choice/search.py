@@ -15,12 +15,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import float32, int32, int64, njit, types, uint32, uint64
 from numba.extending import intrinsic
 
 from neighbourhoods.choice.keyed import mix, unit
 from neighbourhoods.choice.landscape import CLOSED, NOTHING, SLACK, WIDENING, Landscape, Room, Tastes
 
+_AHEAD = 8  # Turns come in random order, so a household's data is sent for this many turns early.
 _AT_ONCE = 128  # Households, few enough that their bounds are still in the processor's cache for the second pass.
 _ROUGHNESS = 0.061  # The most by which `_rough_noise` overstates.
 _LN2 = float(np.log(2))
@@ -77,6 +79,7 @@ def best_areas(
         keys=np.empty(_AT_ONCE, np.uint64),
         least=np.empty(_AT_ONCE),
         restless=np.empty(_AT_ONCE, np.uint64),
+        first_block=np.empty(_AT_ONCE, np.uint64),
         partial=np.empty(blocks, np.float32),
         rough=np.empty(size, np.float32),
     )
@@ -91,6 +94,7 @@ class _Desk(NamedTuple):
     keys: np.ndarray
     least: np.ndarray
     restless: np.ndarray
+    first_block: np.ndarray
     partial: np.ndarray
     rough: np.ndarray
 
@@ -128,7 +132,17 @@ def _search(
             for place in range(len(some)):
                 household, desk.restless[count] = uint64(some[place]), place
                 top = _bound_blocks(land, uint64(tastes.sought[household]), uint64(homes[household]), desk, place)
+                desk.first_block[count] = max(top, 0) & 4095
                 count += uint64((top >= 0) | settle)
+        for number in range(count * uint64(land.pair.shape[1] > 0)):
+            origin = uint64(homes[uint64(households[uint64(first) + desk.restless[number]])])
+            _prefetch(land.pair[origin, 0], land.edges[desk.first_block[number]])
+        if settle and first + _AHEAD < len(households):
+            soon = households[first + _AHEAD]
+            _prefetch(choices, soon)
+            _prefetch(homes, soon)
+            _prefetch(tastes.sought, soon)
+            _prefetch(tastes.group, soon)
         for place in desk.restless[:count]:
             household = uint64(households[uint64(first) + place])
             choices[household] = _best(land, tastes, household, uint64(homes[household]), room, homeless, desk, place)
@@ -148,6 +162,10 @@ def _best(
     choice, best = int64(origin), folded[0] - np.log(_exponential(_staying_uniform(key)))
     if homeless:
         choice, best = -1, CLOSED / 2
+    usual = land.area.shape[1] == 1 and land.pair.shape[1] == 1  # One feature of each kind needs no inner loops.
+    constants = values = distances = land.moving[group]
+    if usual:
+        values, distances = land.area[uint64(land.sees[group]), 0], land.pair[origin, 0]
     top = _most_hopeful(hopes, best)
     while top >= 0:
         block = uint64(top & 4095)
@@ -157,7 +175,13 @@ def _best(
         for number in range(size):
             area = first + number
             time = float32(soonest + _area_uniform(key, area) * (area != holder))
-            rough[number] = _utility(land, group, origin, folded, area) + _rough_noise(time) + SLACK
+            if usual:
+                utility = (
+                    constants[uint64(area)] + folded[1] * values[uint64(area)] + folded[2] * distances[uint64(area)]
+                )
+            else:
+                utility = _utility(land, group, origin, folded, area)
+            rough[number] = utility + _rough_noise(time) + SLACK
             lead = max(lead, _rank(rough[number] - _floor(best), number))
         while lead >= 0:
             area, rough[lead & 4095] = first + (lead & 4095), NOTHING
@@ -325,3 +349,19 @@ def _bits_of(_: Any, value: types.Float) -> tuple[Any, Callable[..., Any]]:
         return builder.bitcast(arguments[0], context.get_value_type(int32))
 
     return int32(float32), emit
+
+
+@intrinsic
+def _prefetch(_: Any, array: types.Array, place: types.Integer) -> tuple[Any, Callable[..., Any]]:
+    """Ask the processor to bring `array[place]` into its cache."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+        address = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch.p0", (), ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        )
+        builder.call(hint, [builder.bitcast(address, byte), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, int64), emit
