@@ -13,6 +13,12 @@ import numpy as np
 from numba import njit, uint64
 from scipy.special import ndtri
 
+# SplitMix64's increment, the shift and multiplier of each of its rounds, and its last shift.
+GOLDEN = 0x9E3779B97F4A7C15
+ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
+LAST_SHIFT = 31
+((_FIRST_SHIFT, _FIRST_MULTIPLIER), (_SECOND_SHIFT, _SECOND_MULTIPLIER)) = ROUNDS
+
 
 def key_of(*parts: object) -> np.uint64:
     """A 64-bit hash of some words and integers that is the same on every machine."""
@@ -48,10 +54,10 @@ class Streams:
 @njit(cache=True, inline="always")
 def mix(key: int, counter: int) -> int:
     """Output number `counter` of the SplitMix64 generator seeded with `key`."""
-    state = uint64(key) + (uint64(counter) + uint64(1)) * uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> uint64(27))) * uint64(0x94D049BB133111EB)
-    return state ^ (state >> uint64(31))
+    state = uint64(key) + (uint64(counter) + uint64(1)) * uint64(GOLDEN)
+    state = (state ^ (state >> uint64(_FIRST_SHIFT))) * uint64(_FIRST_MULTIPLIER)
+    state = (state ^ (state >> uint64(_SECOND_SHIFT))) * uint64(_SECOND_MULTIPLIER)
+    return state ^ (state >> uint64(LAST_SHIFT))
 
 
 @njit(cache=True, inline="always")

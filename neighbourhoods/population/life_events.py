@@ -6,7 +6,7 @@ Every chance is keyed on the household and the member's place, so both arms of a
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, uint8
+from numba import int64, njit, uint8, uint64
 
 from neighbourhoods.choice.random_numbers import Streams, mix, subkeys, unit
 from neighbourhoods.population.members import (
@@ -76,11 +76,11 @@ def give_birth(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.nd
     weights = np.array([0, 0, _LONE_FERTILITY, 1])
     each = rate * women / np.maximum(weights @ by_standing, 1e-9)
     chance = np.minimum(each * weights[:, None], np.maximum(_MOST_FERTILE, rate))
-    lots = chances.uniform("birth", keys)
-    rows = np.flatnonzero(lots < np.append(chance.max(axis=0), 0).take(members[:, WOMAN]))
-    room = members[rows, OTHERS:] == NOBODY
-    standing = 2 * room.any(axis=1) + (members[rows, MAN] != NOBODY)
-    born = lots[rows] < chance[standing, members[rows, WOMAN]]
+    rows = _drawn("birth", members[:, WOMAN], keys, chances, chance.max(axis=0))
+    own = members.take(rows, axis=0)
+    room = own[:, OTHERS:] == NOBODY
+    standing = 2 * room.any(axis=1) + (own[:, MAN] != NOBODY)
+    born = chances.uniform("birth", keys[rows]) < chance[standing, own[:, WOMAN]]
     members[rows[born], OTHERS + room[born].argmax(axis=1)] = 0
     return rows[born]
 
@@ -103,15 +103,12 @@ def leave_home(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tuple
     Returns the households formed, and the number of people who leave the market. Student houses stay together.
     """
     rates = chances.rates
-    grown = members >= np.argmax(rates["leave_home"] > 0)
-    grown[:, WOMAN] = False
-    grown[:, MAN] = False
-    rows, places = np.divmod(np.flatnonzero(grown), PLACES)
+    rows, places = np.divmod(_leavers(members, keys, chances), PLACES)
     own = _keys_of_leavers(keys[rows], places, chances.year)
     ages = members[rows, places]
-    going = np.flatnonzero(chances.uniform("leave home", own) < rates["leave_home"][ages])
-    going = going[profile_of(members[rows[going]]).stage != STUDENTS]
-    going = going[np.lexsort((own[going], ages[going]))]
+    going = np.flatnonzero(profile_of(members.take(rows, axis=0)).stage != STUDENTS)
+    going = going[np.argsort(own[going])]
+    going = going[np.argsort(ages[going], kind="stable")]
     away = chances.uniform("leaver leaves market", own[going]) < rates["leaver_leaves_market"][ages[going]]
     heading = chances.uniform("leaver heads", own[going]) < rates["leaver_heads_household"][ages[going]]
     heads = going[~away & heading]
@@ -148,12 +145,41 @@ def pair(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.ndarray:
     return np.concatenate(emptied)
 
 
-def _drawn(event: str, ages: np.ndarray, keys: np.ndarray, chances: Chances) -> np.ndarray:
+def _drawn(
+    event: str, ages: np.ndarray, keys: np.ndarray, chances: Chances, rate: np.ndarray | None = None
+) -> np.ndarray:
     """The rows to which an event happens, at its rate for their ages. It never happens to nobody."""
-    rate = np.append(chances.rates[event], 0)
-    lots = chances.uniform(event, keys)
-    rows = np.flatnonzero(lots < rate.max())
-    return rows[lots[rows] < rate[ages[rows]]]
+    rate = by_place(chances.rates[event] if rate is None else rate, 0)[0]
+    return np.flatnonzero(_happens(chances.streams.key(event, chances.year), keys, np.ascontiguousarray(ages), rate))
+
+
+@njit(cache=True, nogil=True)
+def _happens(stream: int, keys: np.ndarray, ages: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    happens = np.empty(len(keys), np.bool_)
+    for row in range(len(keys)):
+        happens[row] = unit(mix(stream, keys[row])) < rate[uint8(ages[row])]
+    return happens
+
+
+def _leavers(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.ndarray:
+    """The people who head no household and are drawn to leave home, by their places in the flattened members."""
+    rate = chances.rates["leave_home"]
+    grown = members >= np.argmax(rate > 0)
+    grown.view(np.uint64)[:] &= ~np.uint64(0xFFFF)  # The heads are the first two bytes.
+    places = np.flatnonzero(grown)
+    return places[_leaves(members, keys, places, rate, chances.streams.key("leave home", chances.year), chances.year)]
+
+
+@njit(cache=True, nogil=True)
+def _leaves(
+    members: np.ndarray, keys: np.ndarray, places: np.ndarray, rate: np.ndarray, stream: int, year: int
+) -> np.ndarray:
+    leaves = np.empty(len(places), np.bool_)
+    for number in range(len(places)):
+        row, place = divmod(uint64(places[number]), uint64(PLACES))
+        own = mix(keys[row], year * PLACES + int64(place))
+        leaves[number] = unit(mix(stream, own)) < rate[uint8(members[row, place])]
+    return leaves
 
 
 def _keys_of_leavers(keys: np.ndarray, places: np.ndarray, year: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, uint64
 
 from neighbourhoods.population.tenures import in_sector
 from neighbourhoods.simulation.households import Residents
@@ -76,12 +76,19 @@ class Accounts:
 def cohorts_of(households: Residents, targeted: np.ndarray) -> tuple[np.ndarray, int]:
     """Each household's cohort, and how many there are: [tenure, deprived or not, targeted or not], then newcomers."""
     newcomers = 4 * len(households.columns["tenure"].categories)
-    first_area = households.first_area
     deprived = households.earned < households.poverty_line if households.members.size else households.first_deprived
-    cohort = 4 * households.first_tenure.astype(np.int16) + np.int16(2) * deprived
-    cohort += targeted.take(first_area)
-    cohort[first_area < 0] = newcomers
-    return cohort, newcomers + 1
+    return _cohorts(households.first_tenure, deprived, households.first_area, targeted, newcomers), newcomers + 1
+
+
+@njit(cache=True, nogil=True)
+def _cohorts(
+    tenure: np.ndarray, deprived: np.ndarray, first_area: np.ndarray, targeted: np.ndarray, newcomers: int
+) -> np.ndarray:
+    cohort = np.empty(len(tenure), np.int16)
+    for row in range(len(tenure)):
+        own = 4 * tenure[row] + 2 * deprived[row] + targeted[uint64(max(first_area[row], 0))]
+        cohort[row] = own + (first_area[row] < 0) * (newcomers - own)
+    return cohort
 
 
 def accounts_of(
@@ -105,7 +112,7 @@ def accounts_of(
     tenure_of_view = market.groups.tenure[market.viewers]
     values = market.slots.values(_amenity_views(state))
     valued = _valued_slots(market.slots, values)
-    sums = np.zeros((2 + len(valued), cohorts, views, len(market)))
+    sums = np.zeros((cohorts, views, len(market), 2 + len(valued)))
     _sum_households(
         cohort,
         market.view,
@@ -116,10 +123,11 @@ def accounts_of(
         households.coefficients,
         market.slots.staying_cost,
         valued,
-        market.slots.feature[valued] > 0,
+        np.count_nonzero(market.slots.feature[valued] == 0),
         values.origin,
         sums,
     )
+    sums = np.moveaxis(sums, -1, 0)
     features = market.slots.feature
     qualities = [values.area[:, features[slot] - 1] if features[slot] else values.origin[..., slot] for slot in valued]
     occupants = [sums[0][:, tenure_of_view == tenure].sum(axis=1) for tenure in range(market.groups.stocks)]
@@ -147,7 +155,9 @@ def accounts_of(
         taxes += by_cohort(moving[rows] * tax, rows)
         existing_taxes += (moving[rows] * existing_tax).sum()
 
-    private = in_sector(households.columns["tenure"].categories, "private").take(households.first_tenure)
+    private = np.zeros(len(households), dtype=bool)
+    for number in np.flatnonzero(in_sector(households.columns["tenure"].categories, "private")):
+        private |= households.first_tenure == int(number)
     sitting = np.flatnonzero(private & (households.arrived <= 0) & (households.first_area >= 0))
     helped = np.flatnonzero(households.columns["income"] != households.earned)
     moves_change = market.pair_tables.felt(interventions.connections)
@@ -156,7 +166,7 @@ def accounts_of(
         cost=state.prices.yearly_cost,
         value=state.prices.market_value,
         qualities=np.array([*qualities, options.size[tenure_of_view]]),
-        worth=sums[1:].astype(np.float32),
+        worth=sums[1:].astype(np.float32, order="C"),
         benefits=benefits,
         subsidies=subsidies,
         taxes=taxes,
@@ -203,20 +213,24 @@ def _sum_households(
     coefficients: np.ndarray,
     cost_slot: int,
     valued: np.ndarray,
-    for_movers: np.ndarray,
+    first_for_movers: int,
     origin: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Add up [what, cohort, view, area]: the households, each valued slot's worth, and the size term's worth."""
+    """Add up [cohort, view, area, what]: the households, each valued slot's worth, and the size term's worth."""
     for row in range(len(area)):
-        view = view_of[group[row]]
-        here = sums[:, cohort[row], view, area[row]]
-        pounds_per_util = -1 / coefficients[row, cost_slot]
+        view = uint64(view_of[uint64(group[row])])
+        home = uint64(area[row])
+        here = sums[uint64(cohort[row]), view, home]
+        pounds_per_util = -1 / coefficients[row, uint64(cost_slot)]
         here[0] += staying[row] * 1.0 + moving[row]
-        here[-1] += moving[row] * pounds_per_util
-        for place, slot in enumerate(valued):
-            choosers = moving[row] * origin[view, area[row], slot] if for_movers[place] else staying[row] * 1.0
-            here[1 + place] += choosers * coefficients[row, slot] * pounds_per_util
+        for place in range(first_for_movers):
+            here[1 + place] += staying[row] * coefficients[row, uint64(valued[place])] * pounds_per_util
+        if moving[row]:
+            here[1 + len(valued)] += moving[row] * pounds_per_util
+            for place in range(first_for_movers, len(valued)):
+                slot = uint64(valued[place])
+                here[1 + place] += moving[row] * origin[view, home, slot] * coefficients[row, slot] * pounds_per_util
 
 
 def _amenity_views(state: State) -> list[dict[str, np.ndarray]]:

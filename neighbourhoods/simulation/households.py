@@ -55,9 +55,9 @@ class Residents(Households):
     taste_changes: np.ndarray
     members: np.ndarray
 
-    def take(self, rows: np.ndarray) -> Self:
-        """A copy of some of the households."""
-        return self._each(lambda values: _taken(values, rows))
+    def take(self, rows: np.ndarray, **given: np.ndarray) -> Self:
+        """A copy of some of the households, with any arrays that are `given` in place of their own."""
+        return self._each(lambda values: _taken(values, rows), **given)
 
     def none(self) -> Self:
         """No households, with the same columns as these."""
@@ -88,6 +88,11 @@ class Residents(Households):
         for name, buffer in self._with_room(count).items():
             buffer[len(self) : count] = more[name]
         self._show(count)
+
+    def own_arrays(self) -> None:
+        """Give every array memory that no other array and no other households share, so that it can change in place."""
+        self._with_room(len(self))
+        self._show(len(self))
 
     def freeze(self) -> None:
         """Make every array read-only."""
@@ -128,11 +133,11 @@ class Residents(Households):
             else:
                 self.columns[name] = buffer[:count]
 
-    def _each(self, function: Callable[..., Any], *others: Self) -> Self:
-        names = [field.name for field in fields(self) if field.name != "columns"]
+    def _each(self, function: Callable[..., Any], *others: Self, **given: np.ndarray) -> Self:
+        names = [field.name for field in fields(self) if field.name not in ("columns", *given)]
         arrays = {name: function(*(getattr(one, name) for one in (self, *others))) for name in names}
         columns = {name: function(*(one.columns[name] for one in (self, *others))) for name in self.columns}
-        return type(self)(columns=columns, **arrays)
+        return type(self)(columns=columns, **arrays, **given)
 
 
 class _Buffers(dict[tuple[bool, str], np.ndarray]):

@@ -11,7 +11,7 @@ import numpy as np
 from neighbourhoods.choice.experience import LIVED_BEFORE
 from neighbourhoods.choice.kernels import inputs
 from neighbourhoods.simulation import size_terms
-from neighbourhoods.simulation.demography.stages import by_stage
+from neighbourhoods.simulation.demography.stages import by_stage, typical_appeal
 from neighbourhoods.simulation.households import tally
 from neighbourhoods.simulation.interventions import Interventions, Offer
 from neighbourhoods.simulation.state import State
@@ -54,7 +54,28 @@ class Options:
 
 def options_of(state: State, interventions: Interventions | None = None, sought: np.ndarray | None = None) -> Options:
     """The options of households whose groups would become `sought` if they moved; by default, their own."""
-    interventions = interventions or Interventions()
+    options = _unbounded(state, interventions or Interventions(), sought)
+    utilities = options.utilities
+    tastes = options.tastes
+    reserves = options.reserves
+    if state.people is not None:
+        utilities, tastes, reserves = by_stage(state, utilities, tastes, reserves)
+    typical_part = (utilities.area * utilities.typical[:, None]).sum(axis=1)
+    utilities = utilities._replace(
+        ceiling=inputs.ceilings(utilities.moving + typical_part[utilities.view_of], utilities.edges),
+        area_range=inputs.ranges(utilities.area, utilities.edges),
+    )
+    return Options(state, utilities, tastes, options.size, reserves)
+
+
+def appeal_of(state: State) -> np.ndarray:
+    """The typical utility of moving to each area, with no policy's offers [deprived or not, tenure, area]."""
+    options = _unbounded(state, Interventions(), None)
+    return typical_appeal(state, options.utilities, options.tastes)
+
+
+def _unbounded(state: State, interventions: Interventions, sought: np.ndarray | None) -> Options:
+    """The options before life stages are told apart, and without the search's bounds on areas."""
     market = state.market
     households = state.households
     groups = market.groups
@@ -68,11 +89,12 @@ def options_of(state: State, interventions: Interventions | None = None, sought:
     moving = constants + preferences.district_effects + state.constants.access + size[groups.tenure]
     moving -= market.counted_twice
 
+    costs = state.prices.cost_to_weigh()
     parts = _Parts(
         staying=np.repeat([staying], len(takes), axis=0),
         moving=np.repeat([moving], len(takes), axis=0),
-        staying_cost=np.repeat([state.prices.cost_to_weigh()], len(takes), axis=0),
-        moving_cost=np.repeat([state.prices.cost_to_weigh()], len(takes), axis=0),
+        staying_cost=np.repeat([costs], len(takes), axis=0),
+        moving_cost=np.repeat([costs], len(takes), axis=0),
         reach=np.full((len(takes), len(groups)), np.inf),
     )
     reserves = []
@@ -104,8 +126,6 @@ def options_of(state: State, interventions: Interventions | None = None, sought:
     if market.returning:
         slot = market.slots.feature == 1 + market.utility.area_features.index((LIVED_BEFORE,))
         tastes = tastes._replace(returning=int(features[slot][0]), former=state.histories.former_homes(households))
-    if state.people is not None:
-        utilities, tastes, reserves = by_stage(state, utilities, tastes, reserves)
     return Options(state, utilities, tastes, size, reserves)
 
 
@@ -120,7 +140,7 @@ class _Parts(NamedTuple):
 
 
 def _area_utilities(state: State, parts: _Parts) -> tuple[inputs.AreaUtilities, np.ndarray]:
-    """The parts with the behaviour's features and the search's bounds, and the number of each slot's feature."""
+    """The parts with the behaviour's features, and the number of each slot's feature."""
     market = state.market
     audiences = len(parts.staying)
     moving = parts.moving.reshape(-1, len(market))
@@ -130,7 +150,6 @@ def _area_utilities(state: State, parts: _Parts) -> tuple[inputs.AreaUtilities, 
     (origin, area), features = market.slots.laid_out(market.slots.values(state.views()), state.first_values, *costs)
     pair, pair_range = market.pair_tables.at(state.areas.columns, state.areas.connections)
     by_feature = np.bincount(features, state.preferences.means * origin[0].mean(axis=0))
-    typical = by_feature[1 : 1 + area.shape[1]]
     utilities = inputs.AreaUtilities(
         edges=market.edges,
         view_of=view,
@@ -139,9 +158,9 @@ def _area_utilities(state: State, parts: _Parts) -> tuple[inputs.AreaUtilities, 
         moving=moving,
         area=area,
         pair=pair,
-        typical=typical,
-        ceiling=inputs.ceilings(moving + (area * typical[:, None]).sum(axis=1)[view], market.edges),
-        area_range=inputs.ranges(area, market.edges),
+        typical=by_feature[1 : 1 + area.shape[1]],
+        ceiling=np.empty(0),
+        area_range=np.empty(0),
         pair_range=pair_range,
         tenure=np.tile(market.groups.tenure, audiences),
         reach=parts.reach.ravel(),

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neighbourhoods.choice.parameters import Draw
+from neighbourhoods.choice.utility import Product, names_in
 from neighbourhoods.population.households import factor_values
 from neighbourhoods.simulation.households import Residents
 from neighbourhoods.simulation.market import Market
 from neighbourhoods.simulation.money import Money
+from neighbourhoods.simulation.slot_sums import Part, SlotSums
 
 _ROWS_AT_ONCE = 1 << 14  # Few enough that the work stays in the processor's cache.
 
@@ -41,6 +43,7 @@ class Preferences:
         self.means = np.zeros(len(market.slots))
         self.draw = draw
         self.changes: tuple[TasteChange, ...] = ()
+        self._kept: tuple[object, SlotSums, list[int]] | None = None
         self.district_effects = np.zeros(len(market))
         if "district" in market.columns:
             self.district_effects += draw.district_effects.reindex(market.columns["district"]).fillna(0).to_numpy()
@@ -50,28 +53,51 @@ class Preferences:
 
         In a nested behaviour, utility is on the scale of the choice among destinations.
         """
+        if not len(rows):
+            return
         read = households.columns | dict(instead or {})
-        market = self._market
-        slots = market.slots
+        slots = self._market.slots
+        products = self._market.utility.household_factors
+        sums, varying = self._terms(read)
+        wanted = [*sums.numeric, *(products[term] for term in varying)]
+        names = {name for product in (*wanted, *(one[1] for one in self.draw.membership)) for name in names_in(product)}
+        alone = np.eye(len(slots))
+        scaled = alone / self.draw.nest
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[first : first + _ROWS_AT_ONCE]
-            columns = {name: read[name][some] for name in market.household_columns}
-            covariates = factor_values(market.utility.household_factors, columns)
+            columns = {name: read[name][some] for name in names}
+            covariates = factor_values(wanted, columns)
             effects = self.draw.classed(households.effects.take(some, axis=0), columns)
-            totals = np.zeros((len(slots), len(some)))
-            for term, slot in enumerate(slots.of_term):
-                covariate = covariates[market.utility.household_factors[term]]
+            parts: list[Part] = [(covariates[product], weights) for product, weights in sums.numeric.items()]
+            for term in varying:
                 own = self._changed(self.draw.coefficient(term, effects), term, households, some)
+                in_slots = {slots.of_term[term]: own}
                 if term in slots.attachment_of_term:
                     systematic = self._changed(self.draw.systematic(term, columns, len(some)), term, households, some)
-                    totals[slots.attachment_of_term[term]] += (own - systematic) * covariate
-                    own = systematic
-                totals[slot] += own * covariate
-            if slots.nest is not None:
-                totals /= self.draw.nest
+                    in_slots = {slots.of_term[term]: systematic, slots.attachment_of_term[term]: own - systematic}
+                for slot, amount in in_slots.items():
+                    parts.append((amount * covariates[products[term]] if products[term] else amount, scaled[slot]))
             per_pound = self.money.per_pound(households.columns["income"][some], households.columns["deprived"][some])
-            totals[[slots.staying_cost, slots.moving_cost]] = -per_pound
-            households.coefficients[some] = totals.T
+            parts.append((per_pound, -alone[slots.staying_cost] - alone[slots.moving_cost]))
+            sums.write(households.coefficients, some, read, parts)
+
+    def _terms(self, columns: Mapping[str, Any]) -> tuple[SlotSums, list[int]]:
+        """The terms whose coefficients are common to everyone, and the numbers of the others."""
+        market = self._market
+        draw = self.draw
+        case = (draw, self.changes, [columns[name].dtype for name in market.household_columns])
+        if self._kept is None or self._kept[0] != case:
+            common: dict[Product, np.ndarray] = {}
+            varying = []
+            for term, product in enumerate(market.utility.household_factors):
+                changed = any((change.scale[term], change.shift[term]) != (1, 0) for change in self.changes)
+                if changed or term in draw.random or draw.shifts[:, term].any():
+                    varying.append(term)
+                    continue
+                value = draw.coefficient(term, np.zeros((1, draw.dimensions))) / draw.nest
+                common.setdefault(product, np.zeros(len(market.slots)))[market.slots.of_term[term]] += np.sum(value)
+            self._kept = (case, SlotSums(common, columns), varying)
+        return self._kept[1:]
 
     def _changed(self, coefficient: np.ndarray, term: int, households: Residents, rows: np.ndarray) -> np.ndarray:
         """A coefficient as the changes of taste that cover each household leave it."""

@@ -51,14 +51,17 @@ def bound_blocks(
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         scan = _Scan(context, builder, bounds)
 
+        def plus(total: Any, first: Any, second: Any) -> Any:
+            return builder.fadd(total, builder.fmul(first, second, flags=["contract"]), flags=["contract"])
+
         def bound() -> Any:
             bits = _hashed(builder, arguments[0], scan.places, scan.spread)
             time = builder.bitcast(builder.sitofp(builder.lshr(bits, _WORDS(1)), _REALS), _WORDS)
             noise = builder.sitofp(builder.sub(_WORDS(_BITS_OF_2_TO_THE_31), time), _REALS)
-            total = builder.fadd(scan.load(arguments[1]), builder.fmul(noise, _REALS(LOG_A_BIT)))
+            total = plus(scan.load(arguments[1]), noise, _REALS(LOG_A_BIT))
             for term in cgutils.unpack_tuple(builder, arguments[2]):
                 taste, values = cgutils.unpack_tuple(builder, term)
-                total = builder.fadd(total, builder.fmul(scan.spread(taste), scan.load(values)))
+                total = plus(total, scan.spread(taste), scan.load(values))
             builder.store(total, scan.address(arguments[4]), align=4)
             return total
 
@@ -101,6 +104,12 @@ def prefetch(_: Any, array: types.Array, place: types.Integer) -> Intrinsic:
     return types.void(array, int64), emit
 
 
+def spread(builder: Any, value: Any, count: int) -> Any:
+    """Emit a vector with one value in every lane."""
+    empty = ir.VectorType(value.type, count)(None)
+    return builder.shuffle_vector(builder.insert_element(empty, value, _WORD(0)), empty, ir.VectorType(_WORD, count)(0))
+
+
 class _Scan:
     """Emits a loop over arrays of one type. Inside it, `places` holds the numbers of the elements in hand."""
 
@@ -124,9 +133,7 @@ class _Scan:
         return builder.call(greatest, [builder.load(top)])
 
     def spread(self, value: Any) -> Any:
-        """A vector with one value in every lane."""
-        empty = ir.VectorType(value.type, LANES)(None)
-        return self._builder.shuffle_vector(self._builder.insert_element(empty, value, _WORD(0)), empty, _WORDS(0))
+        return spread(self._builder, value, LANES)
 
     def address(self, array: Any) -> Any:
         return self._builder.bitcast(self._builder.gep(self._array(array).data, [self._first]), _REALS.as_pointer())

@@ -19,9 +19,7 @@ from numba import float32, int32, int64, njit, uint64
 
 from neighbourhoods.choice.kernels.inputs import (
     CLOSED,
-    LANES,
     NOTHING,
-    SLACK,
     WIDENING,
     AreaUtilities,
     Tastes,
@@ -36,6 +34,7 @@ from neighbourhoods.choice.kernels.instructions import (
     greatest_rank,
     prefetch,
 )
+from neighbourhoods.choice.kernels.lanes import ALL, WIDTH, greatest, lanes_of, logs, plus, put, times
 from neighbourhoods.choice.random_numbers import mix, unit
 
 _AHEAD = 8  # Turns come in random order, so a household's data is sent for this many turns early.
@@ -95,41 +94,35 @@ def best_areas(
     have yet to search, and again if they find nothing.
     """
     blocks = market.ceiling.shape[1]
-    size = np.diff(market.edges).max()
     work = _Workspace(
-        folded=np.zeros((_AT_ONCE, 2 + market.area.shape[1] + market.pair.shape[1])),
+        folded=np.zeros((2 + market.area.shape[1] + market.pair.shape[1], _AT_ONCE)),
         bounds=np.empty((_AT_ONCE, blocks), np.float32),
-        keys=np.empty(_AT_ONCE, np.uint64),
-        least=np.empty(_AT_ONCE),
-        restless=np.empty(_AT_ONCE, np.uint64),
-        first_block=np.empty(_AT_ONCE, np.uint64),
         partial=np.empty(blocks, np.float32),
-        rough=np.empty(-(-size // LANES) * LANES, np.float32),
+        **{name: np.empty(_AT_ONCE, np.uint64) for name in ("keys", "own_slots", "origin_slots", "restless", "block")},
+        **{name: np.ones(_AT_ONCE) for name in ("best", "earliest")},
+        holder=np.empty(_AT_ONCE, np.int64),
+        logs=np.ones((_AT_ONCE, -(-np.diff(market.edges).max() // WIDTH) * WIDTH)),
     )
-    _search(
-        market,
-        tastes,
-        stream,
-        households,
-        homes,
-        choices,
-        _UNLIMITED if vacancies is None else vacancies,
-        homeless,
-        work,
-    )
+    restricted = vacancies is not None or len(tastes.budget) or tastes.returning or np.isfinite(market.reach).any()
+    vacancies = _UNLIMITED if vacancies is None else vacancies
+    _search(market, tastes, stream, households, homes, choices, vacancies, homeless, bool(restricted), work)
 
 
 class _Workspace(NamedTuple):
-    """Working space for the households in hand."""
+    """Working space for the households in hand, each of which has a place in it."""
 
-    folded: np.ndarray
-    bounds: np.ndarray
-    keys: np.ndarray
-    least: np.ndarray
-    restless: np.ndarray
-    first_block: np.ndarray
-    partial: np.ndarray
-    rough: np.ndarray
+    folded: np.ndarray  # [staying and then each feature, place] as `fold` gives them
+    bounds: np.ndarray  # [place, block]
+    partial: np.ndarray  # [block] one household's bounds, before the last terms are added
+    keys: np.ndarray  # [place] of its noise this year
+    own_slots: np.ndarray  # [place] where its coefficients start, counted over all axes
+    origin_slots: np.ndarray  # [place] and where its origin factors do
+    best: np.ndarray  # [place] its best score so far, or at first a little less
+    restless: np.ndarray  # the places of those whom some block might still tempt
+    block: np.ndarray  # for each of those, the block with the best bound,
+    earliest: np.ndarray  # that block's earliest time,
+    holder: np.ndarray  # and the area that has it
+    logs: np.ndarray  # and the log of each of its areas' times
 
 
 _UNLIMITED = Vacancies(np.zeros((0, 0, 0), np.int64), np.zeros((0, 0), np.bool_))
@@ -146,132 +139,196 @@ def _search(
     choices: np.ndarray,
     vacancies: Vacancies,
     homeless: bool,
+    restricted: bool,
     work: _Workspace,
 ) -> None:
+    """The households in hand go through each stage together. In short passes with no branch, they overlap in time."""
     settle = len(vacancies.places) > 0
-    searches_anyway = settle or tastes.returning > 0
     batch = 1 if settle else _AT_ONCE
     for first in range(0, len(households), batch):
         one = uint64(households[first])
-        count = uint64(0)
-        if not settle or choices[one] < 0 or not _has_room(market, vacancies, tastes.sought[one], choices[one]):
-            # List those whom some block might tempt. In short passes with no branch, households overlap in time.
-            some = households[first : first + batch]
-            for place in range(len(some)):
-                household = uint64(some[place])
-                fold(market, tastes, household, uint64(homes[household]), work.folded[place])
-            for place in range(len(some)):
-                key = mix(stream, tastes.key[uint64(some[place])])
-                work.keys[place] = key
-                uniform = _staying_uniform(key)  # An exponential is less than the odds of its uniform.
-                work.least[place] = (
-                    work.folded[place, 0] + _rough_noise(float32(uniform) / float32(1 - uniform)) - _ROUGHNESS
-                )
-            for place in range(len(some)):
-                household = uint64(some[place])
-                work.restless[count] = place
-                top = _bound_blocks(market, uint64(tastes.sought[household]), uint64(homes[household]), work, place)
-                work.first_block[count] = max(top, 0) & PLACE
-                count += uint64((top >= 0) | searches_anyway)
-        for number in range(count * uint64(market.pair.shape[1] > 0)):
-            origin = uint64(homes[uint64(households[uint64(first) + work.restless[number]])])
-            prefetch(market.pair[origin, 0], market.edges[work.first_block[number]])
         if settle and first + _AHEAD < len(households):
             soon = households[first + _AHEAD]
             prefetch(choices, soon)
             prefetch(homes, soon)
             prefetch(tastes.sought, soon)
             prefetch(tastes.group, soon)
-        for place in work.restless[:count]:
-            household = uint64(households[uint64(first) + place])
-            choices[household] = _best(
-                market, tastes, household, uint64(homes[household]), vacancies, homeless, work, place
-            )
+        if not settle or choices[one] < 0 or not has_room(market, vacancies, tastes.sought[one], choices[one]):
+            some = households[first : first + batch]
+            _fold_all(market, tastes, stream, some, homes, work)
+            count = _screen(market, tastes, some, homes, work, settle or tastes.returning > 0)
+            for place in work.restless[:count]:
+                _start(market, tastes, uint64(some[place]), homes, choices, vacancies, homeless, work, place)
+            while count > 0:
+                count = _pick_blocks(market, some, homes, work, count)
+                _draw_times(market, work, count)
+                for number in range(count):
+                    _visit(market, tastes, some, homes, choices, vacancies, homeless, restricted, work, number)
         if settle and (choices[one] >= 0 if homeless else choices[one] != homes[one]):
-            _occupy(market, vacancies, tastes.sought[one], choices[one], 1)
+            occupy(market, vacancies, tastes.sought[one], choices[one], 1)
             if not homeless:
-                _occupy(market, vacancies, tastes.group[one], homes[one], -1)
+                occupy(market, vacancies, tastes.group[one], homes[one], -1)
 
 
 @njit(cache=True, inline="always")
-def _best(
+def _fold_all(
+    market: AreaUtilities, tastes: Tastes, stream: int, some: np.ndarray, homes: np.ndarray, work: _Workspace
+) -> None:
+    """Do what `fold` does for each household, a slot at a time, and set a floor to its score of staying."""
+    folded = work.folded
+    slots = len(tastes.feature)
+    folded[:, : len(some)] = 0
+    for place in range(len(some)):
+        household = uint64(some[place])
+        group = uint64(tastes.group[household])
+        origin = uint64(homes[household])
+        work.own_slots[place] = household * uint64(slots)
+        work.origin_slots[place] = (market.view_of[group] * market.origin.shape[1] + int64(origin)) * slots
+        work.keys[place] = tastes.key[household]
+        folded[0, place] = market.staying[group, origin]
+    for slot in range(slots):
+        total = folded[uint64(tastes.feature[slot])]
+        for place in range(len(some)):
+            own = tastes.coefficients.flat[work.own_slots[place] + uint64(slot)]
+            total[place] += own * market.origin.flat[work.origin_slots[place] + uint64(slot)]
+    for place in range(len(some) if tastes.repellent else 0):
+        folded[uint64(tastes.repellent), place] = min(folded[uint64(tastes.repellent), place], tastes.bound)
+    for place in range(len(some)):
+        work.keys[place] = mix(stream, work.keys[place])
+        uniform = _staying_uniform(work.keys[place])  # An exponential is less than the odds of its uniform.
+        work.best[place] = folded[0, place] + _rough_noise(float32(uniform) / float32(1 - uniform)) - _ROUGHNESS
+
+
+@njit(cache=True, inline="always")
+def _screen(
+    market: AreaUtilities, tastes: Tastes, some: np.ndarray, homes: np.ndarray, work: _Workspace, everyone: bool
+) -> int:
+    """Bound every block for each household. List those whom some block might tempt, or `everyone`, and count them."""
+    count = 0
+    for place in range(len(some)):
+        household = uint64(some[place])
+        top = _bound_blocks(market, uint64(tastes.sought[household]), uint64(homes[household]), work, uint64(place))
+        work.restless[uint64(count)] = place
+        count += (top >= 0) | everyone
+    return count
+
+
+@njit(cache=True, inline="always")
+def _start(
     market: AreaUtilities,
     tastes: Tastes,
     household: int,
-    origin: int,
+    homes: np.ndarray,
+    choices: np.ndarray,
     vacancies: Vacancies,
     homeless: bool,
     work: _Workspace,
     place: int,
-) -> int:
-    """Go through the blocks, and each one's areas, in order of their bounds, for as long as one might win."""
-    folded = work.folded[place]
-    bounds = work.bounds[place]
-    rough = work.rough
+) -> None:
+    """Give a household the best of staying and its former homes."""
+    origin = uint64(homes[household])
     group = uint64(tastes.sought[household])
+    folded = work.folded[:, place]
     key = work.keys[place]
-    choice = int64(origin)
-    best = folded[0] - np.log(_exponential(_staying_uniform(key)))
-    if homeless:
-        choice = -1
-        best = CLOSED / 2
+    choices[household] = -1 if homeless else homes[household]
+    work.best[place] = CLOSED / 2 if homeless else folded[0] - np.log(_exponential(_staying_uniform(key)))
     for number in range(tastes.former.shape[1]):
         area = int64(tastes.former[household, number])
-        if area >= 0 and _has_room(market, vacancies, group, area):
-            score = (
-                _utility(market, group, origin, folded, area)
-                + folded[tastes.returning]
-                + _noise(market.edges, key, area)
-            )
-            if score > best and allowed(market, tastes, household, origin, area):
-                choice = area
-                best = score
-    by_area = market.area.shape[1]
-    usual = 0 < by_area <= _FUSED and market.pair.shape[1] == 1  # These need no inner loops.
-    constants = market.moving[group]
-    values = market.area[uint64(market.view_of[group])]
-    distances = market.pair[origin, 0] if usual else constants
-    second = uint64(by_area > 1)
-    third = uint64(2 * (by_area > 2))
-    second_taste = folded[2] if by_area > 1 else 0.0
-    third_taste = folded[3] if by_area > 2 else 0.0
-    top = greatest_rank(bounds, _floor(best))
-    while top >= 0:
-        block = uint64(top & PLACE)
+        if area >= 0 and has_room(market, vacancies, group, area):
+            utility = _utility(market, group, origin, folded, area) + folded[tastes.returning]
+            score = utility + _noise(market.edges, key, area)
+            if score > work.best[place] and allowed(market, tastes, household, origin, area):
+                choices[household] = area
+                work.best[place] = score
+
+
+@njit(cache=True, inline="always")
+def _pick_blocks(market: AreaUtilities, some: np.ndarray, homes: np.ndarray, work: _Workspace, count: int) -> int:
+    """Keep as restless those who have a block left that might win, note the best, and count them."""
+    left = 0
+    for number in range(count):
+        place = work.restless[number]
+        top = greatest_rank(work.bounds[place], _floor(work.best[place]))
+        work.restless[uint64(left)] = place
+        work.block[uint64(left)] = top & PLACE
+        left += top >= 0
+    for number in range(left):
+        place = work.restless[number]
+        block = work.block[number]
         first = market.edges[block]
-        size = market.edges[block + uint64(1)] - market.edges[block]
-        start = _block_uniform(key, block)
-        holder = _holder(key, int64(block), first, size)
-        soonest = start / size
-        rough[:] = NOTHING
-        for number in range(size):
-            area = first + number
-            time = float32(soonest + _area_uniform(key, area) * (area != holder))
-            if usual:
-                at = uint64(area)
-                utility = constants[at] + folded[1] * values[0, at] + folded[1 + by_area] * distances[at]
-                utility += second_taste * values[second, at] + third_taste * values[third, at]
-            else:
-                utility = _utility(market, group, origin, folded, area)
-            rough[number] = utility + _rough_noise(time) + SLACK
-        lead = greatest_rank(rough, _floor(best))
-        while lead >= 0:
-            area = first + (lead & PLACE)
-            rough[lead & PLACE] = NOTHING
-            if (homeless or area != int64(origin)) and _has_room(market, vacancies, group, area):
-                gap = 0.0 if area == holder else _exponential(_area_uniform(key, area))
-                score = _utility(market, group, origin, folded, area) - np.log(_exponential(start) / size + gap)
-                if (
-                    score > best
-                    and allowed(market, tastes, household, origin, area)
-                    and _is_new(tastes, household, area)
-                ):
-                    choice = area
-                    best = score
-            lead = greatest_rank(rough, _floor(best))
-        bounds[block] = NOTHING
-        top = greatest_rank(bounds, _floor(best))
-    return choice
+        size = market.edges[block + uint64(1)] - first
+        start = int64(homes[uint64(some[place])]) * market.pair.shape[1] * len(market.pair) + first
+        prefetch(market.pair, start)
+        prefetch(market.pair, start + size - 1)
+        work.bounds[place, block] = NOTHING
+        work.earliest[number] = 1 - _block_uniform(work.keys[place], block)
+        work.holder[number] = _holder(work.keys[place], int64(block), first, size)
+    return left
+
+
+@njit(cache=True, inline="always")
+def _draw_times(market: AreaUtilities, work: _Workspace, count: int) -> None:
+    """Work out the log of the time of each area in each restless household's block."""
+    span = work.logs.shape[1]
+    for first in range(0, count, WIDTH):
+        put(work.earliest, first, ALL, logs(lanes_of(work.earliest, first, ALL)))
+    for start in range(0, span, WIDTH):
+        for number in range(count):
+            first = market.edges[work.block[number]]
+            earliest = work.earliest[number] / (first - market.edges[work.block[number] + uint64(1)])
+            key = work.keys[work.restless[number]]
+            put(work.logs, number * span + start, ALL, times(key, first + start, work.holder[number], earliest))
+    for first in range(0, count * span, WIDTH):
+        put(work.logs, first, ALL, logs(lanes_of(work.logs, first, ALL)))
+
+
+@njit(cache=True, inline="always")
+def _visit(
+    market: AreaUtilities,
+    tastes: Tastes,
+    some: np.ndarray,
+    homes: np.ndarray,
+    choices: np.ndarray,
+    vacancies: Vacancies,
+    homeless: bool,
+    restricted: bool,
+    work: _Workspace,
+    number: int,
+) -> None:
+    """Score the areas of a restless household's block, and give it the best that it can have, if that wins."""
+    place = work.restless[number]
+    household = uint64(some[place])
+    origin = int64(homes[household])
+    group = int64(tastes.sought[household])
+    by_area = market.area.shape[1]
+    by_pair = market.pair.shape[1]
+    areas = len(market.pair)
+    view = market.view_of[uint64(group)]
+    first = market.edges[work.block[number]]
+    last = market.edges[work.block[number] + uint64(1)]
+    to_logs = number * work.logs.shape[1] - first
+    while first < last:
+        mask = (1 << min(last - first, WIDTH)) - 1
+        total = lanes_of(market.moving, group * areas + first, mask)
+        for feature in range(by_area):
+            values = lanes_of(market.area, (view * by_area + feature) * areas + first, mask)
+            total = plus(total, work.folded[uint64(1 + feature), place], values)
+        for feature in range(by_pair):
+            values = lanes_of(market.pair, (origin * by_pair + feature) * areas + first, mask)
+            total = plus(total, work.folded[uint64(1 + by_area + feature), place], values)
+        total = plus(total, -1.0, lanes_of(work.logs, to_logs + first, ALL))
+        mask &= ~(int64(not homeless) << int64(min(uint64(origin - first), uint64(WIDTH))))
+        score, lane = greatest(total, mask)
+        while restricted and score > work.best[place]:
+            area = first + lane
+            is_open = has_room(market, vacancies, group, area) and _is_new(tastes, household, area)
+            if is_open and allowed(market, tastes, household, origin, area):
+                break
+            mask &= ~(1 << lane)
+            score, lane = greatest(total, mask)
+        choices[household] += (score > work.best[place]) * (first + lane - choices[household])
+        work.best[place] = max(work.best[place], score)
+        first += WIDTH
 
 
 @njit(cache=True, inline="always")
@@ -322,7 +379,7 @@ def _noise(edges: np.ndarray, key: int, area: int) -> float:
 
 
 @njit(cache=True, inline="always")
-def _has_room(market: AreaUtilities, vacancies: Vacancies, group: int, area: int) -> bool:
+def has_room(market: AreaUtilities, vacancies: Vacancies, group: int, area: int) -> bool:
     """Whether a dwelling is empty, and either is owed to the group or is owed to nobody."""
     if not len(vacancies.places):
         return True
@@ -337,7 +394,7 @@ def _has_room(market: AreaUtilities, vacancies: Vacancies, group: int, area: int
 
 
 @njit(cache=True, inline="always")
-def _occupy(market: AreaUtilities, vacancies: Vacancies, group: int, area: int, count: int) -> None:
+def occupy(market: AreaUtilities, vacancies: Vacancies, group: int, area: int, count: int) -> None:
     for pool in range(len(vacancies.places)):
         vacancies.places[pool, market.tenure[group], area] -= count * vacancies.uses[group, pool]
 
@@ -361,7 +418,7 @@ def _bound_blocks(market: AreaUtilities, group: int, origin: int, work: _Workspa
 
     An exponential exceeds its uniform. The first few area features and the first pair feature share the last pass.
     """
-    folded = work.folded[place]
+    folded = work.folded[:, place]
     bounds = work.bounds[place]
     key = work.keys[place]
     partial = work.partial
@@ -385,7 +442,7 @@ def _bound_blocks(market: AreaUtilities, group: int, origin: int, work: _Workspa
         _term(market, view, folded, 2),
         (decay, market.pair_range[origin, 0, uint64(decay > 0)]),
     )
-    return bound_blocks(key, ceiling, terms, _floor(work.least[place]), bounds)
+    return bound_blocks(key, ceiling, terms, _floor(work.best[place]), bounds)
 
 
 @njit(cache=True, inline="always")

@@ -39,15 +39,14 @@ class Founders:
         self._areas = len(market)
         self._kinds = 2 * market.groups.stocks
         cell = households.group % self._kinds * self._areas + households.area
-        order = np.argsort(cell, kind="stable")
+        order = np.argsort(cell.astype(np.min_scalar_type(self._kinds * self._areas)), kind="stable")
         self.households = households.take(order)
-        self._edges = np.searchsorted(cell[order], np.arange(self._kinds * self._areas + 1))
+        edges = np.append(0, np.bincount(cell, minlength=self._kinds * self._areas).cumsum())
+        self._first, self._count = self._stretches(edges)
         deprived = households.columns["deprived"] == 1
-        self.mean_coefficients = np.array(
-            [households.coefficients[rows if rows.any() else ~rows].mean(axis=0) for rows in (~deprived, deprived)]
-        )
+        among = np.array([rows if rows.any() else ~rows for rows in (~deprived, deprived)], float)
+        self.mean_coefficients = among @ households.coefficients / among.sum(axis=1, keepdims=True)
         self.mean_coefficients.flags.writeable = False
-        self._edges.flags.writeable = False
         self.households.freeze()
 
     def __deepcopy__(self, _: dict[int, Any]) -> Self:
@@ -58,13 +57,19 @@ class Founders:
 
     def pick(self, groups: np.ndarray, areas: np.ndarray, chance: np.ndarray) -> np.ndarray:
         """The row of a founder for each group and area. If the area has none, it is of that tenure, or else status."""
-        kind = groups.astype(np.int64) % self._kinds
-        cell = kind * self._areas + areas
-        half = self._kinds // 2 * self._areas
+        cell = groups % self._kinds * self._areas + areas
+        return self._first[cell] + (chance * self._count[cell]).astype(np.int64)
+
+    def _stretches(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each cell, the first of the rows from which its founders are picked, and how many there are."""
+        cell = np.arange(len(edges) - 1)
         first = np.zeros(len(cell), np.int64)
-        last = np.full(len(cell), len(self.households))
-        for start, width in ((cell // half * half, half), (kind * self._areas, self._areas), (cell, 1)):
-            some = self._edges[start + width] > self._edges[start]
-            first[some] = self._edges[start[some]]
-            last[some] = self._edges[start[some] + width]
-        return first + (chance * (last - first)).astype(np.int64)
+        count = np.full(len(cell), edges[-1])
+        for width in (self._kinds // 2 * self._areas, self._areas, 1):
+            start = cell // width * width
+            within = edges[start + width] - edges[start]
+            first[within > 0] = edges[start[within > 0]]
+            count[within > 0] = within[within > 0]
+        first.flags.writeable = False
+        count.flags.writeable = False
+        return first, count

@@ -6,11 +6,21 @@ from numba import njit, uint64
 from neighbourhoods.choice.random_numbers import mix, unit
 
 
-def by_lot(cells: np.ndarray, wanted: np.ndarray, lots: np.ndarray) -> np.ndarray:
-    """The places of the `wanted[cell]` candidates with the lowest lots in each cell."""
+def by_lot(cells: np.ndarray, wanted: np.ndarray, lots: np.ndarray, limits: np.ndarray | None = None) -> np.ndarray:
+    """The places of the `wanted[cell]` candidates with the lowest lots in each cell.
+
+    `limits` change nothing but the time taken. They are lots below which nearly every cell should have enough.
+    """
+    cells = cells.astype(np.int32, copy=False)
+    if limits is not None:
+        likely = np.flatnonzero(_below(cells, lots, limits))
+        short = np.bincount(cells[likely], minlength=len(wanted)) < wanted
+        if short.any():
+            likely = np.flatnonzero(_below(cells, lots, np.where(short, np.inf, limits)))
+        return likely[by_lot(cells[likely], wanted, lots[likely])]
     edges = np.append(0, np.maximum(wanted, 0).cumsum())
     places = np.full(edges[-1], -1)
-    _keep_lowest(cells.astype(np.int32, copy=False), lots, edges, places, np.full(edges[-1], np.inf))
+    _keep_lowest(cells, lots, edges, places, np.full(edges[-1], np.inf))
     return places[places >= 0]
 
 
@@ -24,17 +34,20 @@ def by_halves(weights: np.ndarray, keys: np.ndarray) -> np.ndarray:
     below = np.zeros(len(weights) + 1)
     for place in range(len(weights)):
         below[place + 1] = below[place] + weights[place]
-    places = np.empty(len(keys), np.int64)
-    for row in range(len(keys)):
-        low = 0
-        high = len(weights)
-        while high - low > 1:
-            middle = (low + high) // 2
-            lower = unit(mix(keys[row], middle)) * (below[high] - below[low]) < below[middle] - below[low]
-            high = middle if lower else high
-            low = low if lower else middle
-        places[row] = low
-    return places
+    lows = np.zeros(len(keys), np.int64)
+    highs = np.full(len(keys), len(weights))
+    widest = len(weights)
+    while widest > 1:  # All the keys take each step together, so that none waits for its own last one.
+        widest -= widest // 2
+        for row in range(len(keys)):
+            low = lows[row]
+            high = highs[row]
+            middle = (low + high) >> 1
+            first = below[uint64(low)]
+            lower = unit(mix(keys[row], middle)) * (below[uint64(high)] - first) < below[uint64(middle)] - first
+            highs[row] = high + lower * (middle - high)
+            lows[row] = middle + lower * (low - middle)
+    return lows
 
 
 def whole_numbers(amounts: np.ndarray, chance: float) -> np.ndarray:
@@ -49,6 +62,14 @@ def shared_out(counts: np.ndarray, weights: np.ndarray, chances: np.ndarray) -> 
     edges = np.minimum(np.floor(shares.cumsum(axis=0) * counts + chances).astype(np.int64), counts)
     edges[-1] = counts
     return np.diff(edges, prepend=0, axis=0)
+
+
+@njit(cache=True, nogil=True)
+def _below(cells: np.ndarray, lots: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    below = np.empty(len(lots), np.bool_)
+    for place in range(len(lots)):
+        below[place] = lots[place] < limits[uint64(cells[place])]
+    return below
 
 
 @njit(cache=True, nogil=True)

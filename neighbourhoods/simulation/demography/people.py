@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
+from numba import njit, uint64
 from scipy.spatial import KDTree
 
 from neighbourhoods.choice.random_numbers import Streams
@@ -62,6 +63,10 @@ class People:
         Each stage's odds of being deprived in year 0, over those of other households in the same tenure and area.
     built
         The dwellings that the baseline has added to each area, net of those that it has removed.
+    stage_affinity
+        How much more than elsewhere in the market each stage takes the homes on offer [stage, tenure, area].
+    origin_affinity
+        The same for each origin, which also draws on the nearest areas, since a growing group spreads to them.
     to_let
         The homes freed or built this year, less any owed to demolition [tenure, area].
     stage_inertia
@@ -69,7 +74,8 @@ class People:
     deprived_shift
         How far each area's log odds of being deprived have been moved since year 0.
     deprived_excess
-        The part of those log odds in year 0 that the area's housing and deprivation do not explain.
+        The part of those log odds in year 0 that the area's housing and deprivation do not explain. It is zero
+        with no [baseline], since nothing then fades.
     first_population
         The people in year 0's households.
     founders
@@ -103,18 +109,22 @@ class People:
         )
         self.deprived_risk = _deprived_risk(stage, cell, households.columns["deprived"])
         self._nearest = _nearest_areas(market)
-        self.built = np.zeros(len(market), np.int64)
+        self.build(np.zeros(len(market), np.int64))
         self.to_let = np.zeros((groups.stocks, len(market)))
         self.stage_inertia = np.zeros(len(STAGES))
         self.deprived_shift = np.zeros(len(market))
-        self.deprived_excess = unexplained_deprivation(market, self.first_counts.sum(axis=0))
+        self.deprived_excess = np.zeros(len(market))
+        if market.rules.baseline is not None:
+            self.deprived_excess = unexplained_deprivation(market, self.first_counts.sum(axis=0))
         self.first_population = people_in(households.members)
         self.patterns: Patterns | None = None
 
-    def cells(self, households: Residents) -> np.ndarray:
-        """Each household's tenure and area, as one number."""
-        first_cell = (self._market.groups.tenure * len(self._market)).astype(np.int32)
-        return first_cell.take(households.group) + households.area
+    def cells(self, households: Residents, upper: np.ndarray | None = None) -> np.ndarray:
+        """Each household's tenure and area, as one number. Those that are `upper` have a second set of cells."""
+        groups = self._market.groups
+        areas = len(self._market)
+        cells = _cells(groups.tenure * areas, households.group, households.area)
+        return cells if upper is None else cells + np.int32(groups.stocks * areas) * upper
 
     def origin_of(self, households: Households) -> np.ndarray:
         """Each household's origin."""
@@ -127,18 +137,15 @@ class People:
         """The level of each carried grouping that some origins stand for, by number."""
         return dict(zip(self.carried, np.unravel_index(origin, self.origins), strict=True)) if self.carried else {}
 
-    def stage_affinity(self) -> np.ndarray:
-        """How much more than elsewhere in the market each stage takes the homes on offer [stage, tenure, area]."""
-        affinity = self._affinity(self.first_stages, _STAGE_PRIOR)
-        affinity[STUDENTS] = self._affinity(self.first_stages, _STUDENT_PRIOR)[STUDENTS]
-        return affinity
-
-    def origin_affinity(self) -> np.ndarray:
-        """The same for each origin, which also draws on the nearest areas, since a growing group spreads to them."""
+    def build(self, built: np.ndarray) -> None:
+        """Note the dwellings that the baseline has added so far, and the affinities that follow."""
+        self.built = built
+        self.stage_affinity = self._affinity(self.first_stages, _STAGE_PRIOR)
+        self.stage_affinity[STUDENTS] = self._affinity(self.first_stages, _STUDENT_PRIOR)[STUDENTS]
         affinity = self._affinity(self.first_counts.sum(axis=1), _ORIGIN_PRIOR)
         homes = (self.first_stages.sum(axis=0) + 1e-9)[:, self._nearest]
         beside = (affinity[..., self._nearest] * homes).sum(axis=-1) / homes.sum(axis=-1)
-        return (1 - _SPILLOVER) * affinity + _SPILLOVER * beside
+        self.origin_affinity = (1 - _SPILLOVER) * affinity + _SPILLOVER * beside
 
     def deprived_odds(self) -> np.ndarray:
         """The odds that a household which takes a home is deprived [tenure, area]."""
@@ -181,6 +188,14 @@ class People:
         usual = usual / usual.sum(axis=0)
         ordinary = prior * self._market.rules.sample + self._new_homes()
         return (counts / usual + ordinary) / (counts.sum(axis=0) + ordinary)
+
+
+@njit(cache=True, nogil=True)
+def _cells(first_cell: np.ndarray, group: np.ndarray, area: np.ndarray) -> np.ndarray:
+    cells = np.empty_like(area)
+    for row in range(len(area)):
+        cells[row] = first_cell[uint64(group[row])] + area[row]
+    return cells
 
 
 def _nearest_areas(market: Market) -> np.ndarray:

@@ -23,7 +23,7 @@ def by_stage(
     assert people is not None
     stages = len(STAGES)
     groups, areas = utilities.moving.shape
-    affinity = np.log(people.stage_affinity())[:, utilities.tenure]
+    affinity = np.log(people.stage_affinity)[:, utilities.tenure]
     fit = _FIT[:, None, None] * affinity
     staying = (utilities.staying + people.stage_inertia[:, None, None] + fit).reshape(-1, areas)
     moving = (utilities.moving + affinity).reshape(-1, areas)
@@ -32,7 +32,6 @@ def by_stage(
         view_of=view,
         staying=staying,
         moving=moving,
-        ceiling=inputs.ceilings(moving + _typical_part(utilities)[view], utilities.edges),
         tenure=np.tile(utilities.tenure, stages),
         reach=np.tile(utilities.reach, stages),
     )
@@ -54,7 +53,7 @@ def typical_appeal(state: State, utilities: inputs.AreaUtilities, tastes: inputs
     by_status = np.array([np.bincount(tastes.feature, own)[1 : 1 + utilities.area.shape[1]] for own in by_slot])
     own_part = (utilities.area[utilities.view_of[:count]] * by_status[groups.level["deprived"], :, None]).sum(axis=1)
     size = size_terms.of_stock(state) + state.market.has_size_term * np.log(state.stock.dwellings.sum(axis=0) + 1)
-    appeal = utilities.moving[:count] + own_part - (size + np.log(people.stage_affinity()[0]))[groups.tenure]
+    appeal = utilities.moving[:count] + own_part - size[groups.tenure]
     weights = state.areas.first_counts.sum(axis=1).reshape(-1, 2, groups.stocks, 1) + 1e-9
     return (appeal.reshape(*weights.shape[:3], -1) * weights).sum(axis=0) / weights.sum(axis=0)
 
@@ -69,7 +68,3 @@ def stage_inertia_step(state: State, movers: np.ndarray) -> np.ndarray:
     wanted = np.minimum(wanted, max(_MOST_MOBILE, len(movers) / len(relative)) * households)
     step = np.log((moved + 2) / (households - moved + 2) * (households - wanted + 2) / (wanted + 2))
     return step - np.average(step, weights=moved + 1e-9)
-
-
-def _typical_part(utilities: inputs.AreaUtilities) -> np.ndarray:
-    return (utilities.area * utilities.typical[:, None]).sum(axis=1)

@@ -6,9 +6,8 @@ from neighbourhoods.population import life_events
 from neighbourhoods.population.members import MAN, NOBODY, WOMAN
 from neighbourhoods.simulation.demography.founders import Founders
 from neighbourhoods.simulation.demography.people import Course
-from neighbourhoods.simulation.demography.stages import typical_appeal
 from neighbourhoods.simulation.demography.turnover import Turnover
-from neighbourhoods.simulation.options import options_of
+from neighbourhoods.simulation.options import appeal_of
 from neighbourhoods.simulation.rules import demographic_rates
 from neighbourhoods.simulation.state import State
 from neighbourhoods.simulation.year import Year
@@ -19,7 +18,7 @@ def note_founders(state: State) -> None:
     people = state.people
     if people is not None and not hasattr(people, "founders"):
         people.founders = Founders(state.market, state.households)
-        people.first_appeal = _appeal(state)
+        people.first_appeal = appeal_of(state)
         people.course = Course()
 
 
@@ -28,7 +27,7 @@ def age_people(year: Year) -> None:
     state = year.state
     if state.people is None:
         return
-    appeal = _appeal(state) - state.people.first_appeal
+    appeal = appeal_of(state) - state.people.first_appeal
     at_home = len(state.households)
     households = state.households
     households.extend(state.unhoused)
@@ -57,8 +56,3 @@ def form_households(year: Year) -> None:
     year.add_to_total("people_left", gone_away)
     year.add_to_total("households_formed", len(parted.key) + len(left_home.key))
     year.add_to_total("households_dissolved", turnover.ended.sum())
-
-
-def _appeal(state: State) -> np.ndarray:
-    options = options_of(state)
-    return typical_appeal(state, options.utilities, options.tastes)

@@ -25,7 +25,7 @@ def build_for_baseline(year: Year) -> None:
     wanted = market.projection.dwellings(year.number) - market.projection.dwellings(0)
     built = market.sampled(wanted, "building")
     change = built - people.built
-    people.built = built
+    people.build(built)
     first = state.stock.first + 1e-9
     mix = _OWN_MIX * first / first.sum(axis=0) + (1 - _OWN_MIX) * first.sum(axis=1, keepdims=True) / first.sum()
     chances = state.streams.uniform("baseline building", market.synthesiser.area_keys, year.number)

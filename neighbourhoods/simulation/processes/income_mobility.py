@@ -6,16 +6,16 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from neighbourhoods.population.life_events import Chances
-from neighbourhoods.population.members import profile_of
+from neighbourhoods.population.members import STAGES, Profile, profile_of
 from neighbourhoods.simulation.demography.founders import Founders
 from neighbourhoods.simulation.demography.lots import by_lot, whole_numbers
 from neighbourhoods.simulation.demography.reversion import fading
-from neighbourhoods.simulation.households import tally
 from neighbourhoods.simulation.rules import demographic_rates
 from neighbourhoods.simulation.state import State
 from neighbourhoods.simulation.year import Year
 
 _FURTHEST = 10.0  # In log odds.
+_STAGES = len(STAGES)
 
 
 def move_incomes(year: Year) -> None:
@@ -31,17 +31,20 @@ def move_incomes(year: Year) -> None:
         return
     chances = Chances(demographic_rates(state.market.rules), state.streams, year.number)
     households = state.households
-    cells = people.cells(households)
+    lots = chances.uniform("income mobility", households.key)
+    profile = profile_of(households.members)
     deprived = households.earned < households.poverty_line
-    by_status = tally(deprived, cells, 2, people.to_let.size)
-    living = by_status.sum(axis=0)
-    poor = by_status[1]
+    cells = people.cells(households, deprived)
+    rates = np.append(people.deprived_risk, chances.rates["leave_deprivation"]).clip(1e-12)
+    above, below = _weigh_lots(lots, cells, deprived, profile, rates, 2 * people.to_let.size).T
+    others, poor = (above + below).reshape(2, -1)
+    living = others + poor
     net = np.zeros(len(living), np.int64)
     projection = state.market.projection
     given = "deprived_share" in projection.first
     # A user's process that changes incomes is left to change the share too.
     if year.number > 0 and (given or np.array_equal(households.earned, households.first_income)):
-        fades = fading(year.number) * people.deprived_excess * (state.market.rules.baseline is not None)
+        fades = fading(year.number) * people.deprived_excess
         odds = logit(poor / np.maximum(living, 1)) - np.tile(fades, len(people.to_let))
         first = people.first_counts[:, 1].sum() / people.first_counts.sum()
         target = projection.totals(year.number).get("deprived_share", first) * living.sum()
@@ -50,36 +53,29 @@ def move_incomes(year: Year) -> None:
         chance = chances.uniform("net deprivation", state.market.synthesiser.area_keys[:1])[0]
         net = whole_numbers(living * expit(odds + shift) - poor, chance)
 
-    lots = chances.uniform("income mobility", households.key)
-    profile = profile_of(households.members)
-    rates = chances.rates["leave_deprivation"]
-    exits = _weigh_lots(
-        lots, cells, deprived, profile.reference_age, profile.stage, rates, people.deprived_risk, len(net)
-    )
-    exits = np.clip(exits, -net, np.minimum(living - poor - net, poor))
-    rows = np.sort(by_lot(cells + np.int32(len(net)) * deprived, np.append(exits + net, exits), lots))
+    leaving = below[len(net) :]
+    exits = np.clip(leaving, -net, np.minimum(others - net, poor))
+    entries = exits + net
+    # An entrant's lot is roughly uniform, so this limit leaves about one cell in a few thousand short.
+    limits = np.append((entries + 4 * np.sqrt(entries) + 4) / np.maximum(others, 1), np.where(exits > leaving, np.inf, 1))
+    rows = np.sort(by_lot(cells, np.append(entries, exits), lots, limits))
     _change_status(state, people.founders, rows, ~deprived[rows], chances.uniform("income", households.key[rows]))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _weigh_lots(
-    lots: np.ndarray,
-    cells: np.ndarray,
-    deprived: np.ndarray,
-    age: np.ndarray,
-    stage: np.ndarray,
-    rates: np.ndarray,
-    risks: np.ndarray,
-    count: int,
+    lots: np.ndarray, cells: np.ndarray, deprived: np.ndarray, profile: Profile, rates: np.ndarray, count: int
 ) -> np.ndarray:
-    """Divide each lot by the household's rate of leaving deprivation, or its risk of entering. Counts who leave."""
-    exits = np.zeros(count, np.int64)
+    """Divide each lot by the household's rate of changing status, and count them [cell, below 1 or not].
+
+    The `rates` are each stage's risk of entering deprivation, and then each age's rate of leaving it.
+    """
+    counts = np.zeros((count, 2), np.int64)
     for row in range(len(lots)):
-        rate = rates[uint8(age[row])]
-        risk = risks[uint8(stage[row])]
-        lots[row] /= max(rate if deprived[row] else risk, 1e-12)
-        exits[uint64(cells[row])] += deprived[row] & (lots[row] < 1)
-    return exits
+        stage = profile.stage[row]
+        lots[row] /= rates[uint64(stage + deprived[row] * (_STAGES + uint8(profile.reference_age[row]) - stage))]
+        counts[uint64(cells[row]), uint64(lots[row] < 1)] += 1
+    return counts
 
 
 def _shift(odds: np.ndarray, living: np.ndarray, target: float) -> np.ndarray:
@@ -102,16 +98,10 @@ def _change_status(
     kinds = deprived * groups.stocks + groups.tenure[households.group[rows]]
     models = founders.households
     picked = founders.pick(kinds, households.area[rows], chances)
-    # Some of these are one array until they first differ, so each is replaced and not changed in place.
+    households.own_arrays()
     for name in ("earned", "first_income", "poverty_line"):
-        setattr(households, name, _with(getattr(households, name), rows, getattr(models, name)[picked]))
+        getattr(households, name)[rows] = getattr(models, name)[picked]
     for name in ("income", "log_income", "deprived"):
-        households.columns[name] = _with(households.columns[name], rows, models.columns[name][picked])
+        households.columns[name][rows] = models.columns[name][picked]
     households.group[rows] = groups.of(households.columns, rows)
     state.preferences.refresh(households, rows)
-
-
-def _with(values: np.ndarray, rows: np.ndarray, new: np.ndarray) -> np.ndarray:
-    values = values.copy()
-    values[rows] = new
-    return values

@@ -14,8 +14,7 @@ def update_incomes(year: Year) -> None:
     income = households.earned
     for chosen, factor, amount in year.interventions.incomes:
         income = np.where(chosen, np.maximum(income * factor + amount, _LEAST_INCOME), income)
-    if income is not columns["income"]:
-        rows = np.flatnonzero(income != columns["income"])
+    if income is not columns["income"] and len(rows := np.flatnonzero(income != columns["income"])):
         columns["log_income"][rows] += np.log(income[rows] / columns["income"][rows])
         columns["income"] = income
         columns["deprived"][rows] = income[rows] < households.poverty_line[rows]

@@ -34,12 +34,15 @@ def gather_entrants(year: Year) -> None:
     areas = areas[order]
     people.to_let = np.minimum(people.to_let, 0)
     founders = people.founders
-    entrants = founders.households.take(founders.pick(kind, areas, turnover.chances.uniform("founder", drawn.key)))
+    entrants = founders.households.take(
+        founders.pick(kind, areas, turnover.chances.uniform("founder", drawn.key)),
+        key=drawn.key,
+        members=drawn.members,
+        area=areas.astype(np.int32),
+        first_area=np.full(len(areas), -1, np.int32),
+        coefficients=np.empty((len(areas), len(state.market.slots))),
+    )
     profile = profile_of(drawn.members)
-    entrants.key = drawn.key
-    entrants.members = drawn.members
-    entrants.area = areas.astype(np.int32)
-    entrants.first_area = np.full(len(areas), -1, np.int32)
     for name, levels in people.levels_of(drawn.origin).items():
         entrants.relabel(name, slice(None), levels)
     entrants.columns["reference_age"] = profile.reference_age.astype(np.int16)
@@ -80,16 +83,16 @@ def _first_tries(people: People, entrants: Entrants, turnover: Turnover) -> np.n
     which holds its prices, its deprivation and its empty homes.
     """
     stage = profile_of(entrants.members).stage
-    kinds, kind, counts = np.unique(entrants.origin * len(STAGES) + stage, return_inverse=True, return_counts=True)
+    kind = entrants.origin * len(STAGES) + stage
+    counts = np.bincount(kind)
+    kinds = np.flatnonzero(counts)
     origins, stages = np.divmod(kinds, len(STAGES))
-    weights = people.stage_affinity()[stages] * people.origin_affinity()[origins]
+    weights = people.stage_affinity[stages] * people.origin_affinity[origins]
     for first, levels in ((people.first_stages, stages), (people.first_counts.sum(axis=1), origins)):
         in_tenure = first.sum(axis=-1, keepdims=True) + 0.01
         weights *= (in_tenure / in_tenure.sum(axis=0))[levels]
     homes = np.maximum(people.to_let, 0) + 1e-9 * people.first_stages.sum(axis=0)
-    for _ in range(_ROUNDS if len(kinds) else 0):
-        weights *= (counts / weights.sum(axis=(1, 2)))[:, None, None]
-        weights *= homes / np.maximum(weights.sum(axis=0), 1e-300)
+    weights = _fitted(weights.reshape(len(kinds), homes.size), counts[kinds], homes.ravel()).reshape(weights.shape)
 
     odds = people.deprived_odds()
     status = np.array([np.ones(odds.shape), odds]) / (1 + odds)
@@ -102,11 +105,20 @@ def _first_tries(people: People, entrants: Entrants, turnover: Turnover) -> np.n
     chances = np.empty((len(kinds), *pull.shape))
     for number in range(len(kinds)):
         own = odds * people.deprived_risk[stages[number]]
-        rows = np.flatnonzero(kind == number)
+        rows = np.flatnonzero(kind == kinds[number])
         chances[number] = weights[number] * pull * [1 / (1 + own), own / (1 + own)]
         places[rows] = number * pull.size + by_halves(chances[number].ravel(), keys[rows])
     turnover.weights = chances.reshape(-1, pull.shape[-1])
     return places
+
+
+def _fitted(weights: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray) -> np.ndarray:
+    """A table whose rows and columns have been scaled in turn, towards their totals."""
+    by_column = np.ones(len(of_columns))
+    for _ in range(_ROUNDS):
+        by_row = of_rows / (weights @ by_column)
+        by_column = of_columns / np.maximum(by_row @ weights, 1e-300)
+    return weights * by_row[:, None] * by_column
 
 
 def _add_rows(year: Year, turnover: Turnover, entrants: Residents) -> None:
