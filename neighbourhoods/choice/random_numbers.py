@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, uint64
+from numba import njit, uint8, uint64
 from scipy.special import ndtri
 
 # SplitMix64's increment, the shift and multiplier of each of its rounds, and its last shift.
@@ -18,6 +18,7 @@ GOLDEN = 0x9E3779B97F4A7C15
 ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 LAST_SHIFT = 31
 ((_FIRST_SHIFT, _FIRST_MULTIPLIER), (_SECOND_SHIFT, _SECOND_MULTIPLIER)) = ROUNDS
+_BATCH = 512
 
 
 def key_of(*parts: object) -> np.uint64:
@@ -46,6 +47,12 @@ class Streams:
     def uniform(self, decision: str, keys: np.ndarray, year: int = 0) -> np.ndarray:
         """One number in the open interval (0, 1) for each key."""
         return _uniforms(self.key(decision, year), keys)
+
+    def drawn(
+        self, decision: str, keys: np.ndarray, kinds: np.ndarray, chances: np.ndarray, year: int = 0
+    ) -> np.ndarray:
+        """The places of the keys whose `uniform` number is below the chance for their kind, read as a byte."""
+        return _drawn(self.key(decision, year), keys, kinds, chances)
 
     def normal(self, decision: str, keys: np.ndarray, year: int = 0) -> np.ndarray:
         return ndtri(self.uniform(decision, keys, year))
@@ -89,3 +96,19 @@ def _uniforms(stream: int, keys: np.ndarray) -> np.ndarray:
     for place in range(len(keys)):
         result[place] = unit(mix(stream, keys[place]))
     return result
+
+
+@njit(cache=True, nogil=True)
+def _drawn(stream: int, keys: np.ndarray, kinds: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """A batch's numbers are made side by side. Every place is then listed, and the list grows only if it is drawn."""
+    places = np.empty(len(keys) + 1, np.int64)
+    count = 0
+    lots = np.empty(_BATCH)
+    for first in range(0, len(keys), _BATCH):
+        some = keys[first : first + _BATCH]
+        for place in range(len(some)):
+            lots[place] = unit(mix(stream, some[place]))
+        for place in range(len(some)):
+            places[uint64(count)] = first + place
+            count += lots[place] < chances[uint8(kinds[uint64(first + place)])]
+    return places[:count]

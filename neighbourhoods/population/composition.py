@@ -13,9 +13,10 @@ from neighbourhoods.population import assumptions as assumed
 from neighbourhoods.population.age_bands import STANDARD, AgeBands, age_bands
 from neighbourhoods.population.households import Households
 from neighbourhoods.population.margins import margin_shares
-from neighbourhoods.population.members import Profile, count_by_band, profile_of
+from neighbourhoods.population.members import OLDEST, Profile, count_by_band, profile_of
 from neighbourhoods.population.prototypes import COMMUNAL, KINDS, prototypes
 from neighbourhoods.population.raking import rake, raked
+from neighbourhoods.population.sorting import within
 from neighbourhoods.population.tenures import in_sector
 
 _AREAS_AT_ONCE = 512
@@ -89,8 +90,9 @@ class Composition:
         counts = np.bincount(households.area, minlength=len(self._households))
         keys = streams.bits("members", area_keys)
         wanted = self._per_household * counts[:, None]
+        stretch = np.column_stack([np.searchsorted(pool.kind, pool.kind, side) for side in ("left", "right")])
         drawn = [
-            _draw(self._shares(rows).cumsum(axis=1), counts[rows], wanted[rows], self._people, pool.kind, keys[rows])
+            _draw(self._shares(rows).cumsum(axis=1), counts[rows], wanted[rows], self._people, stretch, keys[rows])
             for rows in self._batches()
         ]
         members = pool.members[np.concatenate(drawn)]
@@ -113,10 +115,10 @@ class Composition:
             lean = assumed.MINORITY_YOUTH if name == "ethnic" else 0.0
             score = lean * profile.reference_age + logit(streams.uniform(f"members {name}", households.key))
             chance = streams.uniform(f"rounding {name}", households.key)
-            order = np.lexsort((score, area))
+            order = within(area, score)
             # Only the line between the largest group and the rest follows age.
             lesser = _place_among_people(area, profile.size[order], chance) < edges[area, max(len(levels) - 2, 0)]
-            order = order[np.lexsort((streams.bits(f"among {name}", households.key), ~lesser, area))]
+            order = order[within(2 * area + ~lesser, streams.bits(f"among {name}", households.key))]
             place = _place_among_people(area, profile.size[order], chance)
             codes = np.empty(len(area), households.columns[name].codes.dtype)
             codes[order] = levels[sum((place >= edge[area] for edge in edges.T[:-1]), np.zeros(len(area), np.int64))]
@@ -152,17 +154,18 @@ def _matching(households: Households, profile: Profile, streams: Streams) -> np.
 
     def leaning(name: str, by_age: tuple[float, ...], by_type: dict[str, float]) -> np.ndarray:
         of_type = np.array([by_type.get(kind, 0.0) for kind in assumed.TYPES])
+        of_age = np.interp(np.arange(OLDEST + 1), assumed.LEANING_AGES, by_age)
         chance = logit(streams.uniform(f"leaning {name}", households.key))
-        return np.interp(profile.reference_age, assumed.LEANING_AGES, by_age) + of_type[profile.type] + chance
+        return of_age.take(profile.reference_age) + of_type.take(profile.type) + chance
 
     area = households.area
     tenure = households.columns["tenure"]
     turn = np.select([in_sector(tenure.categories, name)[tenure.codes] for name in ("private", "social")], [0, 1], 2)
-    homes = np.lexsort((households.columns["income"], turn, area))
+    homes = within(3 * area + turn, households.columns["income"])
     turn_of_place = turn[homes]
-    order = np.lexsort((-leaning("private", *assumed.LEANS_TO_PRIVATE), area))
-    order = order[np.lexsort((-leaning("social", *assumed.LEANS_TO_SOCIAL)[order], turn_of_place > 0, area))]
-    order = order[np.lexsort((leaning("income", *assumed.LEANS_TO_INCOME)[order], turn_of_place, area))]
+    order = within(area, -leaning("private", *assumed.LEANS_TO_PRIVATE))
+    order = order[within(2 * area + (turn_of_place > 0), -leaning("social", *assumed.LEANS_TO_SOCIAL)[order])]
+    order = order[within(3 * area + turn_of_place, leaning("income", *assumed.LEANS_TO_INCOME)[order])]
     taken = np.empty(len(area), np.int64)
     taken[homes] = order
     return taken
@@ -170,9 +173,12 @@ def _matching(households: Households, profile: Profile, streams: Streams) -> np.
 
 @njit(cache=True, nogil=True)
 def _draw(
-    below: np.ndarray, counts: np.ndarray, wanted: np.ndarray, people: np.ndarray, kind: np.ndarray, keys: np.ndarray
+    below: np.ndarray, counts: np.ndarray, wanted: np.ndarray, people: np.ndarray, stretch: np.ndarray, keys: np.ndarray
 ) -> np.ndarray:
-    """Prototypes for each area by systematic sampling, then exchanged within their kinds to meet the `wanted` ages."""
+    """Prototypes for each area by systematic sampling, then exchanged within their kinds to meet the `wanted` ages.
+
+    `stretch` gives each prototype the first of its kind, and the first beyond it.
+    """
     drawn = np.empty(counts.sum(), np.int64)
     last = below.shape[1] - 1
     start = 0
@@ -181,15 +187,26 @@ def _draw(
         own = drawn[start : start + count]
         start += count
         excess = -wanted[area]
+        prototype = 0
         for number in range(count):
-            own[number] = min(np.searchsorted(below[area], (number + unit(mix(keys[area], 0))) / count), last)
-            excess += people[own[number]]
+            while prototype < last and below[area, prototype] < (number + unit(mix(keys[area], 0))) / count:
+                prototype += 1
+            own[number] = prototype
+            for band in range(len(excess)):
+                excess[band] += people[prototype, band]
         for attempt in range(_TRIES if count > 30 else 0):
             number = int(unit(mix(keys[area], 2 * attempt + 1)) * count)
-            other = min(np.searchsorted(below[area], unit(mix(keys[area], 2 * attempt + 2))), last)
-            if kind[other] == kind[own[number]]:
-                after = excess + people[other] - people[own[number]]
-                if (after**2).sum() < (excess**2).sum():
+            luck = unit(mix(keys[area], 2 * attempt + 2))
+            first, beyond = stretch[own[number]]
+            if (first == 0 or below[area, first - 1] < luck) and (beyond > last or luck <= below[area, beyond - 1]):
+                other = min(first + np.searchsorted(below[area, first:beyond], luck), last)
+                before = 0.0
+                after = 0.0
+                for band in range(len(excess)):
+                    before += excess[band] ** 2
+                    after += (excess[band] + people[other, band] - people[own[number], band]) ** 2
+                if after < before:
+                    for band in range(len(excess)):
+                        excess[band] = excess[band] + people[other, band] - people[own[number], band]
                     own[number] = other
-                    excess = after
     return drawn

@@ -9,7 +9,7 @@ import pandas as pd
 from numba import njit, uint64
 from scipy.sparse.csgraph import connected_components
 
-from neighbourhoods.choice.random_numbers import Streams, mix, unit
+from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.errors import InputError, listing, notice, suggest
 from neighbourhoods.files import tables
 
@@ -118,7 +118,9 @@ class Transitions:
 
     def draw(self, values: pd.Categorical, streams: Streams, keys: np.ndarray, year: int) -> tuple[np.ndarray, ...]:
         """The households to which something happens this year, the level of each after it, and if it is a birth."""
-        rows, outcomes = _events(streams.key(self.column, year), keys, values.codes, self.chances.cumsum(axis=1))
+        below = self.chances.cumsum(axis=1)
+        rows = streams.drawn(self.column, keys, values.codes.copy(), below[:, -1].copy(), year)
+        outcomes = _outcomes(streams.uniform(self.column, keys[rows], year), values.codes[rows], below)
         births, levels = np.divmod(outcomes, len(self.chances))
         return rows, levels, births == 1
 
@@ -139,17 +141,9 @@ def _balancing(flows: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _events(stream: int, keys: np.ndarray, codes: np.ndarray, cumulative: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    rows = np.empty(len(keys) + 1, np.int32)
-    count = 0
-    anything = cumulative[:, -1].copy()
-    for row in range(len(keys)):
-        rows[uint64(count)] = row
-        count += unit(mix(stream, keys[row])) < anything[uint64(codes[row])]
-    outcomes = np.zeros(count, np.int32)
-    for event in range(count):
-        luck = unit(mix(stream, keys[rows[event]]))
-        level = uint64(codes[rows[event]])
-        for outcome in range(cumulative.shape[1]):
-            outcomes[event] += cumulative[level, outcome] <= luck
-    return rows[:count].astype(np.int64), outcomes
+def _outcomes(lots: np.ndarray, codes: np.ndarray, below: np.ndarray) -> np.ndarray:
+    outcomes = np.zeros(len(lots), np.int32)
+    for event in range(len(lots)):
+        for outcome in range(below.shape[1]):
+            outcomes[event] += below[uint64(codes[event]), outcome] <= lots[event]
+    return outcomes

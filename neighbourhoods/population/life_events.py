@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import int64, njit, uint8, uint64
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from neighbourhoods.choice.random_numbers import Streams, mix, subkeys, unit
 from neighbourhoods.population.members import (
@@ -17,8 +18,12 @@ from neighbourhoods.population.members import (
     OTHERS,
     PLACES,
     STUDENTS,
+    USUAL,
     WOMAN,
+    age_in,
+    as_words,
     by_place,
+    is_large,
     nobody,
     profile_of,
 )
@@ -29,6 +34,7 @@ _MOST_FERTILE = 0.35
 _LEAST_AGE_OF_COUPLES = 22  # Younger people who leave home together are sharers.
 _PAIRING_BAND = 8  # Partners come from the same band of this many years.
 _MAN_OLDER_BY = 2
+_EMPTY_OTHERS = 0x8080808080800000  # In a word of members, the bits that mark an empty place beside the heads.
 
 
 class Chances(NamedTuple):
@@ -60,7 +66,13 @@ def age_and_die(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tupl
     male = chances.rates["death_male"]
     rates = by_place(np.array([female, male, *[(female + male) / 2] * (PLACES - OTHERS)]), 0)
     rates[:, OLDEST] = 1
-    return _age_and_die(members, keys, rates, chances.streams.key("death", chances.year))
+    stream = chances.streams.key("death", chances.year)
+    rows = np.flatnonzero(_anyone_dies(as_words(members), keys, 1 - rates, stream))
+    bereaved = members.take(rows, axis=0)
+    members += members != NOBODY
+    counts = _age_and_die(bereaved, keys[rows], rates, stream)
+    members[rows] = bereaved
+    return counts
 
 
 def give_birth(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.ndarray:
@@ -71,8 +83,8 @@ def give_birth(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.nd
     """
     rate = chances.rates["birth"]
     rate = (rate + np.append(0, rate[:-1])) / 2  # She spent part of the year at her last age.
-    people, by_standing = (counts[..., : OLDEST + 1] for counts in _count_mothers(members))
-    women = people[0] / 2 + by_standing.sum(axis=0)
+    people, by_standing = (counts[..., : OLDEST + 1] for counts in _count_mothers(as_words(members)))
+    women = people.sum(axis=0) / 2 + by_standing.sum(axis=0)
     weights = np.array([0, 0, _LONE_FERTILITY, 1])
     each = rate * women / np.maximum(weights @ by_standing, 1e-9)
     chance = np.minimum(each * weights[:, None], np.maximum(_MOST_FERTILE, rate))
@@ -103,7 +115,7 @@ def leave_home(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tuple
     Returns the households formed, and the number of people who leave the market. Student houses stay together.
     """
     rates = chances.rates
-    rows, places = np.divmod(_leavers(members, keys, chances), PLACES)
+    rows, places = _leavers(members, keys, chances)
     own = _keys_of_leavers(keys[rows], places, chances.year)
     ages = members[rows, places]
     going = np.flatnonzero(profile_of(members.take(rows, axis=0)).stage != STUDENTS)
@@ -150,36 +162,42 @@ def _drawn(
 ) -> np.ndarray:
     """The rows to which an event happens, at its rate for their ages. It never happens to nobody."""
     rate = by_place(chances.rates[event] if rate is None else rate, 0)[0]
-    return np.flatnonzero(_happens(chances.streams.key(event, chances.year), keys, np.ascontiguousarray(ages), rate))
+    return chances.streams.drawn(event, keys, np.ascontiguousarray(ages), rate, chances.year)
 
 
-@njit(cache=True, nogil=True)
-def _happens(stream: int, keys: np.ndarray, ages: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    happens = np.empty(len(keys), np.bool_)
-    for row in range(len(keys)):
-        happens[row] = unit(mix(stream, keys[row])) < rate[uint8(ages[row])]
-    return happens
-
-
-def _leavers(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.ndarray:
-    """The people who head no household and are drawn to leave home, by their places in the flattened members."""
+def _leavers(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and places of the people who head no household and are drawn to leave home."""
     rate = chances.rates["leave_home"]
-    grown = members >= np.argmax(rate > 0)
-    grown.view(np.uint64)[:] &= ~np.uint64(0xFFFF)  # The heads are the first two bytes.
-    places = np.flatnonzero(grown)
-    return places[_leaves(members, keys, places, rate, chances.streams.key("leave home", chances.year), chances.year)]
+    stream = chances.streams.key("leave home", chances.year)
+    found = _leave(as_words(members), keys, rate, int(np.argmax(rate > 0)), stream, chances.year)
+    return found // PLACES, found % PLACES
 
 
 @njit(cache=True, nogil=True)
-def _leaves(
-    members: np.ndarray, keys: np.ndarray, places: np.ndarray, rate: np.ndarray, stream: int, year: int
-) -> np.ndarray:
-    leaves = np.empty(len(places), np.bool_)
-    for number in range(len(places)):
-        row, place = divmod(uint64(places[number]), uint64(PLACES))
-        own = mix(keys[row], year * PLACES + int64(place))
-        leaves[number] = unit(mix(stream, own)) < rate[uint8(members[row, place])]
-    return leaves
+def _leave(words: np.ndarray, keys: np.ndarray, rate: np.ndarray, youngest: int, stream: int, year: int) -> np.ndarray:
+    """Each leaver's row × `PLACES` + place. Lists are kept by writing always and counting seldom, with no branch."""
+    rows = np.empty(len(words) + 1, np.uint32)
+    count = 0
+    # This sets the top bit of each byte that holds the youngest age or more.
+    lift = uint64(0x0101010101010101) * uint64(128 - youngest)
+    for row in range(len(words)):
+        rows[uint64(count)] = row
+        count += _grown(words[row], lift) != uint64(0)
+    found = np.empty(count * (PLACES - OTHERS) + 1, np.int64)
+    leavers = 0
+    for row in rows[:count]:
+        grown = _grown(words[row], lift)
+        while grown:
+            place = int64(trailing_zeros(grown)) >> 3
+            grown &= grown - uint64(1)
+            found[uint64(leavers)] = row * PLACES + place
+            leavers += unit(mix(stream, mix(keys[row], year * PLACES + place))) < rate[age_in(words[row], place)]
+    return found[:leavers]
+
+
+@njit(cache=True, inline="always")
+def _grown(word: int, lift: int) -> int:
+    return ((word & uint64(0x7F7F7F7F7F7F7F7F)) + lift) & ~word & uint64(_EMPTY_OTHERS)
 
 
 def _keys_of_leavers(keys: np.ndarray, places: np.ndarray, year: int) -> np.ndarray:
@@ -187,37 +205,45 @@ def _keys_of_leavers(keys: np.ndarray, places: np.ndarray, year: int) -> np.ndar
 
 
 @njit(cache=True, nogil=True)
-def _count_mothers(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By age: the people who head no household, and the women who do [2 × has room for a baby + has a partner]."""
+def _count_mothers(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By age: those who head no household [place], and the women who do [2 × has room for a baby + has a partner]."""
     others = np.zeros((PLACES, 256), np.int32)
     women = np.zeros((4, 256), np.int32)
-    for household in range(len(members)):
-        room = False
-        for place in range(OTHERS, PLACES):
-            others[place, uint8(members[household, place])] += 1
-            room |= members[household, place] == NOBODY
-        women[2 * room + (members[household, MAN] != NOBODY), uint8(members[household, WOMAN])] += 1
-    for place in range(OTHERS, PLACES):
-        for age in range(256):
-            others[0, age] += others[place, age]
-    return others[:1], women
+    for word in words:
+        for place in range(OTHERS, USUAL):
+            others[place, age_in(word, place)] += 1
+        if is_large(word):
+            for place in range(USUAL, PLACES):
+                others[place, age_in(word, place)] += 1
+        room = word & uint64(_EMPTY_OTHERS) != uint64(0)
+        women[uint64(2 * room + (age_in(word, MAN) <= OLDEST)), age_in(word, WOMAN)] += 1
+    return others, women
+
+
+@njit(cache=True, nogil=True)
+def _anyone_dies(words: np.ndarray, keys: np.ndarray, survival: np.ndarray, stream: int) -> np.ndarray:
+    """One number settles that nobody in a household dies, as is usual."""
+    dies = np.empty(len(words), np.bool_)
+    for household in range(len(words)):
+        word = words[household]
+        all_live = 1.0
+        for place in range(USUAL):
+            all_live *= survival[place, age_in(word, place)]
+        if is_large(word):
+            for place in range(USUAL, PLACES):
+                all_live *= survival[place, age_in(word, place)]
+        dies[household] = unit(mix(stream, keys[household])) < 1 - all_live
+    return dies
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _age_and_die(members: np.ndarray, keys: np.ndarray, rates: np.ndarray, stream: int) -> tuple[int, int]:
-    """One number settles that nobody in a household dies, as is usual. If not, it is rescaled to say who does."""
+    """In households where someone dies, the number that said so is rescaled to say who."""
     deaths = 0
     orphans = 0
     for household in range(len(members)):
         key = mix(stream, keys[household])
         lot = unit(key)
-        all_live = 1.0
-        for place in range(PLACES):
-            all_live *= 1 - rates[place, uint8(members[household, place])]
-        if lot >= 1 - all_live:
-            for place in range(PLACES):
-                members[household, place] += members[household, place] != NOBODY
-            continue
         ages = members[household]
         for place in range(PLACES):
             rate = rates[place, uint8(ages[place])]

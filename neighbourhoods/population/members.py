@@ -15,6 +15,7 @@ WOMAN = 0
 MAN = 1
 OTHERS = 2
 PLACES = 8
+USUAL = 4
 NOBODY = -1
 OLDEST = 110
 ADULT = 18
@@ -43,8 +44,25 @@ class Profile(NamedTuple):
 def profile_of(members: np.ndarray) -> Profile:
     """Describe households by their members."""
     profile = Profile(*np.empty((len(Profile._fields), len(members)), np.int8))
-    _describe(np.ascontiguousarray(members).view(np.uint64).ravel(), *profile)
+    _describe(as_words(members), *profile)
     return profile
+
+
+def as_words(members: np.ndarray) -> np.ndarray:
+    """Each household's members, or a flag for each, as the bytes of one word. The first place is the lowest."""
+    return np.ascontiguousarray(members).view(np.uint64).ravel()
+
+
+@njit(cache=True, inline="always")
+def age_in(word: int, place: int) -> int:
+    """The age in one place of a word, as a byte."""
+    return uint64(uint8(word >> uint64(8 * place)))
+
+
+@njit(cache=True, inline="always")
+def is_large(word: int) -> bool:
+    """Whether anyone is in a word's places from `USUAL` on. Few households are large, so kernels skip those places."""
+    return ~word >> uint64(8 * USUAL) != uint64(0)
 
 
 def nobody(count: int) -> np.ndarray:
@@ -63,7 +81,7 @@ def count_by_band(members: np.ndarray, band_of_age: np.ndarray, bins: np.ndarray
     # Each empty place is counted in a spare band of its own, so that no count waits for the one before it.
     band = by_place(band_of_age, 0) + (np.arange(256) >= len(band_of_age)) * (bands + np.arange(PLACES)[:, None])
     people = np.zeros((count, bands + PLACES), np.int32)
-    _count(members, band.astype(np.uint8), bins.astype(np.int32, copy=False), people)
+    _count(as_words(members), band.astype(np.uint8), bins.astype(np.int32, copy=False), people)
     return people[:, :bands].astype(float)
 
 
@@ -75,15 +93,20 @@ def by_place(by_age: np.ndarray, if_empty: float) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _count(members: np.ndarray, band: np.ndarray, bins: np.ndarray, people: np.ndarray) -> None:
-    for household in range(len(members)):
-        for place in range(PLACES):
-            people[uint64(bins[household]), band[place, uint8(members[household, place])]] += 1
+def _count(words: np.ndarray, band: np.ndarray, bins: np.ndarray, people: np.ndarray) -> None:
+    for household in range(len(words)):
+        word = words[household]
+        own = uint64(bins[household])
+        for place in range(USUAL):
+            people[own, band[place, age_in(word, place)]] += 1
+        if is_large(word):
+            for place in range(USUAL, PLACES):
+                people[own, band[place, age_in(word, place)]] += 1
 
 
 @njit(cache=True, nogil=True)
 def _describe(words: np.ndarray, ages: np.ndarray, sizes: np.ndarray, kinds: np.ndarray, stages: np.ndarray) -> None:
-    """Each household's members are the bytes of one word. With no branches, many households are done at once."""
+    """With no branches, many households are done at once."""
     for household in range(len(words)):
         word = words[household]
         woman = int8(word)

@@ -3,6 +3,7 @@
 A group is one combination of the levels of the groupings in use.
 """
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -95,12 +96,19 @@ class Groups:
         self.tenures = self.levels["tenure"] if tenure_stock else []
 
     def __len__(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     def of(self, columns: Mapping[str, Any], rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Some households' groups."""
         codes = [getattr(columns[name], "codes", columns[name])[rows] for name in self.levels]
-        return np.ravel_multi_index(codes, self.shape).astype(np.int32)
+        groups = np.zeros(len(codes[0]), np.int32)
+        for own, count in zip(codes, self.shape, strict=True):
+            groups = groups * count + own.astype(np.int32)
+        return groups
+
+    def tenures_of(self, columns: Mapping[str, Any]) -> np.ndarray | int:
+        """The number of the stock that each household lives in."""
+        return columns["tenure"].codes if self.tenures else 0
 
     def totals(self, counts: np.ndarray, grouping: str) -> np.ndarray:
         """Sum `counts[group, area]` to [level, area]."""

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from numba import njit, uint64
 
+from neighbourhoods.choice.kernels.instructions import prefetch
 from neighbourhoods.choice.kernels.lanes import WIDTH, lanes_of, plus, put
 from neighbourhoods.choice.terms import factor
 from neighbourhoods.choice.utility import Product, evaluate, names_in
 
+_AHEAD = 12  # The rows are scattered, so each is sent for this many places early.
 Part = tuple[np.ndarray, np.ndarray]  # An amount for each household, or one for all, and its weight in each slot.
 
 
@@ -71,6 +73,9 @@ def _add_up(totals: np.ndarray, rows: np.ndarray, amounts: np.ndarray, levels: n
     """The rows of `weights` are those of each of the amounts, then those that the levels number, and then everyone's."""
     slots = totals.shape[1]
     for place in range(len(rows)):
+        soon = rows[min(place + _AHEAD, len(rows) - 1)] * slots
+        prefetch(totals, soon)
+        prefetch(totals, soon + slots - 1)
         for first in range(0, slots, WIDTH):
             mask = (1 << min(slots - first, WIDTH)) - 1
             total = lanes_of(weights, (len(weights) - 1) * slots + first, mask)

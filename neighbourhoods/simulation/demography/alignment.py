@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit, uint8, uint64
 from scipy.special import expit, logit
 
-from neighbourhoods.population.members import PLACES
+from neighbourhoods.population.members import PLACES, USUAL, age_in, is_large
 
 _STEPS = 25
 _CLOSE_ENOUGH = 0.05  # After a step this small in log odds, what is left is about its square.
@@ -14,7 +14,7 @@ _RIDGE = 2e-4  # For each household. It keeps the tilt finite where no mix of ho
 @njit(cache=True, nogil=True, error_model="numpy")
 def weigh_lots(
     lots: np.ndarray,
-    members: np.ndarray,
+    words: np.ndarray,
     origin: np.ndarray,
     row_of_odds: np.ndarray,
     age: np.ndarray,
@@ -24,11 +24,15 @@ def weigh_lots(
     """Divide each household's lot by its chance of leaving, so that those below 1 leave.
 
     Its usual odds of staying, by its row and age, are multiplied by one of the `factors[origin, age]` for each member.
+    The members are given `as_words`.
     """
     for row in range(len(lots)):
         odds = odds_of_staying[uint64(row_of_odds[row]), uint8(max(age[row], 0))]
-        for place in range(PLACES):
-            odds *= factors[uint64(origin[row]), uint8(members[row, place])]
+        for place in range(USUAL):
+            odds *= factors[uint64(origin[row]), age_in(words[row], place)]
+        if is_large(words[row]):
+            for place in range(USUAL, PLACES):
+                odds *= factors[uint64(origin[row]), age_in(words[row], place)]
         lots[row] *= 1 + odds
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-from numba import njit, uint64
 from scipy.spatial import KDTree
 
 from neighbourhoods.choice.random_numbers import Streams
@@ -122,9 +121,9 @@ class People:
     def cells(self, households: Residents, upper: np.ndarray | None = None) -> np.ndarray:
         """Each household's tenure and area, as one number. Those that are `upper` have a second set of cells."""
         groups = self._market.groups
-        areas = len(self._market)
-        cells = _cells(groups.tenure * areas, households.group, households.area)
-        return cells if upper is None else cells + np.int32(groups.stocks * areas) * upper
+        stock = np.int16(1) * groups.tenures_of(households.columns)
+        stock = stock if upper is None else stock + np.int16(groups.stocks) * upper
+        return stock * np.int32(len(self._market)) + households.area
 
     def origin_of(self, households: Households) -> np.ndarray:
         """Each household's origin."""
@@ -188,14 +187,6 @@ class People:
         usual = usual / usual.sum(axis=0)
         ordinary = prior * self._market.rules.sample + self._new_homes()
         return (counts / usual + ordinary) / (counts.sum(axis=0) + ordinary)
-
-
-@njit(cache=True, nogil=True)
-def _cells(first_cell: np.ndarray, group: np.ndarray, area: np.ndarray) -> np.ndarray:
-    cells = np.empty_like(area)
-    for row in range(len(area)):
-        cells[row] = first_cell[uint64(group[row])] + area[row]
-    return cells
 
 
 def _nearest_areas(market: Market) -> np.ndarray:

@@ -119,6 +119,6 @@ class AgentRun:
         if not self.programme.targeted.any():
             return None
         households = self.state.households
-        rows = np.flatnonzero(np.append(self.programme.targeted, False)[households.first_area])
+        rows = np.flatnonzero(np.append(self.programme.targeted, False).take(households.first_area))
         status = households.first_deprived[rows].astype(np.int32)
         return tally(status, households.area[rows], 2, len(self.state.market))

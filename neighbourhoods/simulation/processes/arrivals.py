@@ -4,7 +4,7 @@ import numpy as np
 
 from neighbourhoods.choice.random_numbers import key_of, subkeys
 from neighbourhoods.population.age_bands import bands_within, span_of
-from neighbourhoods.population.members import NOBODY, STAGES, STUDENTS, count_by_band, people_in, profile_of
+from neighbourhoods.population.members import NOBODY, STAGES, STUDENTS, as_words, count_by_band, people_in, profile_of
 from neighbourhoods.simulation.demography import alignment
 from neighbourhoods.simulation.demography.founders import Patterns
 from neighbourhoods.simulation.demography.people import People
@@ -68,9 +68,9 @@ def arrive_and_leave(year: Year) -> None:
     profile = profile_of(households.members)
     alignment.weigh_lots(
         lots,
-        households.members,
+        as_words(households.members),
         origin,
-        profile.stage * np.int16(market.groups.stocks) + market.groups.tenure.astype(np.int16).take(households.group),
+        profile.stage * np.int16(market.groups.stocks) + market.groups.tenures_of(households.columns),
         profile.reference_age,
         (totals.by_stage(tilt)[:, None, None] * (1 / usual - 1)).reshape(-1, usual.shape[-1]),
         totals.factors(tilt),
@@ -85,7 +85,10 @@ def arrive_and_leave(year: Year) -> None:
     coming = max(len(leaving) - surplus, 0)
     keys = subkeys(np.full(coming, key_of(market.name, "arrival", year.number)), np.arange(coming))
     below = alignment.arrival_shares(patterns.arriving, patterns.features, tilt).cumsum()
-    picked = np.searchsorted(below[:-1], turnover.chances.uniform("pattern", keys))
+    luck = turnover.chances.uniform("pattern", keys)
+    order = np.argsort(luck)  # Numbers in order are looked up several times as fast.
+    picked = np.empty(coming, np.int64)
+    picked[order] = np.searchsorted(below[:-1], luck[order])
     arrivals = Entrants(keys, patterns.members.take(picked, axis=0), patterns.origin[picked])
     turnover.entrants = Entrants(*map(np.concatenate, zip(formed, arrivals, strict=True)))
     year.add_to_total("left", len(leaving))

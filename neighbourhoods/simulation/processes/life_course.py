@@ -7,7 +7,7 @@ column that is among the events changes before households choose, and one that i
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.population.members import PLACES, profile_of
+from neighbourhoods.population.members import as_words, profile_of
 from neighbourhoods.simulation.year import LifeEvents, Year
 
 _COLUMNS = ("birth", "type")
@@ -60,9 +60,9 @@ def _from_members(year: Year, mothers: np.ndarray) -> LifeEvents:
     profile = profile_of(households.members)
     if not _age_lags(year):
         households.columns["reference_age"] = profile.reference_age.astype(np.int16)
-    with_baby = np.flatnonzero(households.members == 0) // PLACES
+    with_baby = np.flatnonzero(as_words(households.members == 0) > 0)
     births = np.zeros(len(households), dtype=bool)
-    births[with_baby] = pd.Index(households.key[with_baby]).isin(mothers)
+    births[with_baby] = pd.Index(mothers).get_indexer(households.key[with_baby]) >= 0
     rows = np.flatnonzero(births | (profile.type != households.columns["type"].codes))
     return LifeEvents(rows, profile.type[rows], births[rows])
 
