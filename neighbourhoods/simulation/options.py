@@ -42,8 +42,10 @@ class Options:
     def vacancies(self, housed: np.ndarray | None = None) -> inputs.Vacancies:
         """The places left, counting the `housed` alone if they are given."""
         state = self.state
-        rows = slice(None) if housed is None else housed
-        counts = tally(self.tastes.group[rows], state.households.area[rows], *self.utilities.moving.shape)
+        counts = tally(self.tastes.group, state.households.area, *self.utilities.moving.shape)
+        if housed is not None:
+            waiting = np.flatnonzero(~housed)
+            counts -= tally(self.tastes.group[waiting], state.households.area[waiting], *counts.shape)
         dwellings = state.stock.dwellings
         if not state.market.rules.vacancies:
             dwellings = np.full_like(dwellings, _PLENTY)

@@ -1,6 +1,6 @@
 """The expected flows of classes of households between areas: the logit model's probabilities, summed.
 
-The kernel takes in `search.fold` and `weights.exponentiate`, and numba does not notice when those change.
+The kernel takes in `one_household.fold` and `weights.exponentiate`, and numba does not notice when those change.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from numba import njit
 from neighbourhoods import threads
 from neighbourhoods.choice.kernels.exponential import FAST
 from neighbourhoods.choice.kernels.inputs import CLOSED, AreaUtilities, Tastes
-from neighbourhoods.choice.kernels.search import allowed, fold
+from neighbourhoods.choice.kernels.one_household import allowed, fold
 from neighbourhoods.choice.kernels.weights import exponentiate
 
 _LANES = 32  # Four of the widest vectors, which is what one turn of a compiled loop takes.

@@ -4,7 +4,7 @@ Let S be the utility of staying and I the log of the sum of exponentiated utilit
 choice among destinations. A household moves with log odds λ (I − S). A plain logit gives the same chance to every
 destination, and to staying, if (1 − λ) (I − S) is added to the utility of staying.
 
-The kernel inlines `search.fold`, and numba does not notice when that changes.
+The kernel inlines `one_household.fold`, and numba does not notice when that changes.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from numba import njit
 from neighbourhoods import threads
 from neighbourhoods.choice.kernels.exponential import FAST, exp
 from neighbourhoods.choice.kernels.inputs import CLOSED, AreaUtilities, Tastes
-from neighbourhoods.choice.kernels.search import allowed, fold
+from neighbourhoods.choice.kernels.one_household import allowed, fold
 
 _HOUSEHOLDS_TO_A_THREAD = 20_000
 

@@ -33,19 +33,19 @@ def greatest_rank(_: Any, values: types.Array, floor: types.Float) -> Intrinsic:
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         scan = _Scan(context, builder, values)
-        return scan.over(arguments[0], arguments[1], lambda: scan.load(arguments[0]))
+        return scan.over(arguments[0], arguments[1], lambda: scan.load(values, arguments[0]))
 
     return int32(values, float32), emit
 
 
 @intrinsic
 def bound_blocks(
-    _: Any, key: types.Integer, ceiling: types.Array, terms: types.UniTuple, floor: types.Float, bounds: types.Array
+    _: Any, key: types.Integer, ceiling: types.Array, start: types.Integer, terms: types.UniTuple, floor: types.Float, bounds: types.Array
 ) -> Intrinsic:
     """Set each block's bound, and return the greatest rank of their leads over a floor.
 
     A bound is the ceiling, plus −log of the block's uniform read roughly from its bits and never too low, plus each of
-    the terms, which are a taste and an array of values.
+    the terms, which are a taste, a table of values and a start. A start is a place counted over all a table's axes.
     """
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -58,16 +58,16 @@ def bound_blocks(
             bits = _hashed(builder, arguments[0], scan.places, scan.spread)
             time = builder.bitcast(builder.sitofp(builder.lshr(bits, _WORDS(1)), _REALS), _WORDS)
             noise = builder.sitofp(builder.sub(_WORDS(_BITS_OF_2_TO_THE_31), time), _REALS)
-            total = plus(scan.load(arguments[1]), noise, _REALS(LOG_A_BIT))
-            for term in cgutils.unpack_tuple(builder, arguments[2]):
-                taste, values = cgutils.unpack_tuple(builder, term)
-                total = plus(total, scan.spread(taste), scan.load(values))
-            builder.store(total, scan.address(arguments[4]), align=4)
+            total = plus(scan.load(ceiling, arguments[1], arguments[2]), noise, _REALS(LOG_A_BIT))
+            for term in cgutils.unpack_tuple(builder, arguments[3]):
+                taste, *values = cgutils.unpack_tuple(builder, term)
+                total = plus(total, scan.spread(taste), scan.load(terms.dtype[1], *values))
+            builder.store(total, scan.address(bounds, arguments[5]), align=4)
             return total
 
-        return scan.over(arguments[4], arguments[3], bound)
+        return scan.over(arguments[5], arguments[4], bound)
 
-    return int32(uint64, ceiling, terms, float32, bounds), emit
+    return int32(uint64, ceiling, int64, terms, float32, bounds), emit
 
 
 @intrinsic
@@ -111,17 +111,18 @@ def spread(builder: Any, value: Any, count: int) -> Any:
 
 
 class _Scan:
-    """Emits a loop over arrays of one type. Inside it, `places` holds the numbers of the elements in hand."""
+    """Emits a loop as long as an array of some `kind`. Inside it, `places` holds the numbers of the elements in hand."""
 
     def __init__(self, context: Any, builder: Any, kind: types.Array) -> None:
         self._builder = builder
-        self._array = lambda value: context.make_array(kind)(context, builder, value)
+        self._kind = kind
+        self._array = lambda kind, value: context.make_array(kind)(context, builder, value)
 
     def over(self, array: Any, floor: Any, values: Callable[[], Any]) -> Any:
         """The greatest rank of the leads of some `values` over a floor, for the length of an array."""
         builder = self._builder
         top = cgutils.alloca_once_value(builder, _WORDS(-1))
-        count = self._array(array).nitems
+        count = self._array(self._kind, array).nitems
         with cgutils.for_range_slice(builder, count.type(0), count, count.type(LANES)) as (self._first, _):
             self.places = builder.add(self.spread(builder.trunc(self._first, _WORD)), _WORDS(list(range(LANES))))
             lead = builder.bitcast(builder.fsub(values(), self.spread(floor)), _WORDS)
@@ -135,11 +136,15 @@ class _Scan:
     def spread(self, value: Any) -> Any:
         return spread(self._builder, value, LANES)
 
-    def address(self, array: Any) -> Any:
-        return self._builder.bitcast(self._builder.gep(self._array(array).data, [self._first]), _REALS.as_pointer())
+    def address(self, kind: types.Array, array: Any, *start: Any) -> Any:
+        """That of the elements in hand, counted from a start if one is given."""
+        address = self._array(kind, array).data
+        for step in (*start, self._first):
+            address = self._builder.gep(address, [step])
+        return self._builder.bitcast(address, _REALS.as_pointer())
 
-    def load(self, array: Any) -> Any:
-        return self._builder.load(self.address(array), align=4)
+    def load(self, kind: types.Array, array: Any, *start: Any) -> Any:
+        return self._builder.load(self.address(kind, array, *start), align=4)
 
 
 def _hashed(builder: Any, key: Any, block: Any, spread: Callable[[Any], Any]) -> Any:

@@ -126,7 +126,9 @@ def _successors(census: State, after: State) -> np.ndarray:
     first, last = (one.households.group * len(one.market) + one.households.area for one in (census, after))
     source = np.arange(len(first), dtype=np.int32)
     away = np.flatnonzero(first != last)
-    source[away[np.argsort(first[away], kind="stable")]] = away[np.argsort(last[away], kind="stable")]
+    small = np.min_scalar_type(census.constants.area.size)  # NumPy sorts these by radix.
+    places, successors = (away[np.argsort(cells[away].astype(small), kind="stable")] for cells in (first, last))
+    source[places] = successors
     return source
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from neighbourhoods.choice.kernels import inputs
-from neighbourhoods.population.members import STAGES, profile_of
+from neighbourhoods.population.members import OLDEST, STAGES, profile_of
 from neighbourhoods.simulation import size_terms
+from neighbourhoods.simulation.households import tally
 from neighbourhoods.simulation.rules import demographic_rates
 from neighbourhoods.simulation.state import State
 
@@ -61,10 +62,11 @@ def typical_appeal(state: State, utilities: inputs.AreaUtilities, tastes: inputs
 def stage_inertia_step(state: State, movers: np.ndarray) -> np.ndarray:
     """For each stage, the log ratio of its odds of moving to those that the rate `move` gives it, centred on zero."""
     profile = profile_of(state.households.members)
-    households = np.bincount(profile.stage, minlength=len(STAGES))
+    by_age = tally(profile.stage, profile.reference_age, len(STAGES), OLDEST + 1)
+    households = by_age.sum(axis=1)
     moved = np.bincount(profile.stage[movers], minlength=len(STAGES))
-    relative = demographic_rates(state.market.rules)["move"][profile.reference_age]
-    wanted = np.bincount(profile.stage, relative, len(STAGES)) * len(movers) / relative.sum()
-    wanted = np.minimum(wanted, max(_MOST_MOBILE, len(movers) / len(relative)) * households)
+    relative = by_age @ demographic_rates(state.market.rules)["move"]
+    wanted = relative * len(movers) / relative.sum()
+    wanted = np.minimum(wanted, max(_MOST_MOBILE, len(movers) / households.sum()) * households)
     step = np.log((moved + 2) / (households - moved + 2) * (households - wanted + 2) / (wanted + 2))
     return step - np.average(step, weights=moved + 1e-9)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neighbourhoods.choice.kernels import search
+from neighbourhoods.choice.kernels import noise, one_household
 from neighbourhoods.errors import InputError
 from neighbourhoods.simulation.year import Choices, Year
 
@@ -20,11 +20,11 @@ class Turns:
         self._wishes: list[tuple[int, int, int]] = []
 
     def utilities(self, row: int) -> np.ndarray:
-        return search.utilities(self._areas, self._tastes, row, int(self._households.area[row]))
+        return one_household.utilities(self._areas, self._tastes, row, int(self._households.area[row]))
 
     def noise(self, row: int) -> np.ndarray:
         stream = self._year.state.streams.key("choice", self._year.number)
-        return search.noise(self._areas.edges, stream, self._tastes.key[row], int(self._households.area[row]))
+        return noise.noise(self._areas.edges, stream, self._tastes.key[row], int(self._households.area[row]))
 
     def open_areas(self, row: int) -> np.ndarray:
         group = self._tastes.sought[row]

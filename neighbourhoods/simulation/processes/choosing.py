@@ -43,14 +43,14 @@ def choose_homes(year: Year) -> None:
         state.households.area = homes.copy()  # Agents see one another move.
         choices = year.step_agents(year)
         state.households.area = homes
-    moved = choices.outcome != homes[choices.rows]
+    moved = np.flatnonzero(choices.outcome != homes[choices.rows])
     rows = choices.rows[moved]
     year.moves = Moves(rows, homes[rows], choices.outcome[moved], state.households.group[rows], year.sought[rows])
-    missed = choices.favourite != choices.outcome
+    missed = np.flatnonzero(choices.favourite != choices.outcome)
     queue = tally(year.sought[choices.rows[missed]], choices.favourite[missed], *state.areas.counts.shape)
     year.queue = state.market.groups.by_stock(queue) + (0 if year.turnover is None else year.turnover.queue)
     if len(choices.rows):
-        year.totals["frustrated_rate"] = missed.sum() / len(choices.rows)
+        year.totals["frustrated_rate"] = len(missed) / len(choices.rows)
 
 
 def move_households(year: Year) -> None:
@@ -98,12 +98,12 @@ def _choose_in_batch(year: Year) -> Choices:
         len(choosers),
         _HOUSEHOLDS_TO_A_THREAD,
     )
-    rows = np.flatnonzero(chosen != homes).astype(np.int32)
+    rows = np.flatnonzero(chosen != homes)
     if not year.limited:
         return Choices(rows, chosen[rows], chosen[rows])
     rows = state.in_turn(rows, year.sought, year.number)
     favourite = chosen[rows]
-    search.best_areas(*problem, rows, homes, chosen, year.vacancies)
+    search.best_areas(*problem, rows.astype(np.int32), homes, chosen, year.vacancies)
     return Choices(rows, favourite, chosen[rows])
 
 
