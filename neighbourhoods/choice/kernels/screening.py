@@ -8,7 +8,7 @@ import numpy as np
 from numba import float32, int32, int64, njit, uint64
 
 from neighbourhoods.choice.kernels.inputs import WIDENING, AreaUtilities, Tastes
-from neighbourhoods.choice.kernels.instructions import LOG_A_BIT, bits_of, bound_blocks
+from neighbourhoods.choice.kernels.instructions import LOG_A_BIT, bits_of, bound_blocks, prefetch
 from neighbourhoods.choice.kernels.noise import staying_uniform
 from neighbourhoods.choice.kernels.workspace import FUSED, Workspace
 from neighbourhoods.choice.random_numbers import mix
@@ -50,11 +50,12 @@ def take_in_hand(
 
 
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-def screen(market: AreaUtilities, work: Workspace, count: int, everyone: bool) -> int:
+def screen(market: AreaUtilities, tastes: Tastes, upcoming: np.ndarray, work: Workspace, count: int, everyone: bool) -> int:
     """Bound every block for those in hand. List those whom some block might tempt, or `everyone`, and count them.
 
     A bound is the block's ceiling, each leaning times the block's best value for it, and the most noise that the
-    block can have. The first few area features and the first pair feature share one pass with the noise.
+    block can have. The first few area features and the first pair feature share one pass with the noise. That pass leaves the
+    memory idle, so it sends for the coefficients of the `upcoming` households.
     """
     by_area = market.area.shape[1]
     first_pair = max(by_area, FUSED)
@@ -87,6 +88,9 @@ def screen(market: AreaUtilities, work: Workspace, count: int, everyone: bool) -
             ceilings = work.bounds
     restless = 0
     for place in range(count):
+        if place < len(upcoming):
+            prefetch(tastes.coefficients, upcoming[place] * len(tastes.feature))
+            prefetch(tastes.coefficients, upcoming[place] * len(tastes.feature) + 4)
         terms = (
             (leanings[0, place], market.area_range, starts[1, place]),
             (leanings[1, place], market.area_range, starts[2, place]),

@@ -75,7 +75,8 @@ def _search(
         if not settle or choices[one] < 0 or not has_room(market, vacancies, tastes.sought[one], choices[one]):
             some = households[first : first + batch]
             take_in_hand(market, tastes, stream, some, homes, work)
-            count = screen(market, work, len(some), settle or tastes.returning > 0)
+            upcoming = households[first + batch : first + 2 * batch]
+            count = screen(market, tastes, upcoming, work, len(some), settle or tastes.returning > 0)
             for place in work.restless[:count]:
                 _start(market, tastes, uint64(some[place]), homes, choices, vacancies, homeless, work, place)
             while count > 0:
