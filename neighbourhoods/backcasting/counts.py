@@ -1,9 +1,9 @@
 """Putting the margins of two censuses into counts, so that they can be added up over a market."""
 
-import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError, Notice, notice
+from neighbourhoods.geography.margins import add_to_a_whole
 
 _TENURE_SLACK = 0.04  # Tenures that miss a market's households by more are read as proportions of them.
 _LIKE_COVERAGE = 1.5  # The most that a margin's count to a household may differ between the two, as a factor.
@@ -57,7 +57,7 @@ def _are_shares(table: pd.DataFrame, names: list[str], prefix: str, source: str)
     added = values.sum(axis=1)
     if not added.any():
         raise InputError(f"{source}: {prefix}_* are 0 in every area. Fill them in, or remove them.")
-    if _add_to_a_whole(added):
+    if add_to_a_whole(added):
         return True
     if prefix == "tenure":
         coverage = _coverage(added, table["households"].astype(float), table["market"])
@@ -70,14 +70,10 @@ def _are_shares(table: pd.DataFrame, names: list[str], prefix: str, source: str)
     return False
 
 
-def _add_to_a_whole(added: pd.Series) -> bool:
-    return any(np.allclose(added[added > 0], whole, rtol=0.05) for whole in (1, 100))
-
-
 def _people(table: pd.DataFrame, ages: list[str]) -> pd.Series | None:
     """Each area's people, if the table counts them."""
     by_age = table[ages].astype(float).sum(axis=1)
-    if not _add_to_a_whole(by_age):
+    if not add_to_a_whole(by_age):
         return by_age
     known = "population" in table and table["population"].notna().all()
     return table["population"].astype(float) if known else None

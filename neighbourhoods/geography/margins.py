@@ -48,7 +48,7 @@ def check_grouping(areas: pd.DataFrame, grouping: str, source: str) -> list[Noti
     counts = counts[added > 0]
     added = added[added > 0]
     totals = {name: areas[name].astype(float) for name in _TOTALS if name in areas and areas[name].sum() > 0}
-    as_shares = any(np.allclose(added, whole, rtol=0.05) for whole in (1, 100))
+    as_shares = add_to_a_whole(added)
     gaps = {name: abs(np.log(added[total.notna()].sum() / total.sum())) for name, total in totals.items()}
     best = min(gaps, key=gaps.__getitem__, default=None)
     matches = best is not None and gaps[best] <= np.log1p(_CLOSE)
@@ -120,3 +120,8 @@ def _scaled(areas: pd.DataFrame, added: pd.Series, total: pd.Series, grouping: s
         return []
     said = f"In {differs.sum():,} area(s), {grouping}_* differ from '{total.name}' by over {_CLOSE:.0%}"
     return [notice(f"{said}, and are scaled to fit: {listing(areas['area'][differs], 3)}.")]
+
+
+def add_to_a_whole(added: pd.Series) -> bool:
+    """Whether each area's sum of some columns, where it has any, is that of shares or percentages."""
+    return any(np.allclose(added[added > 0], whole, rtol=0.05) for whole in (1, 100))

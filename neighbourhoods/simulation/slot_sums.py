@@ -51,11 +51,13 @@ class SlotSums:
             levels[place] = getattr(values, "codes", values)[rows]
             levels[place] += first + isinstance(values, pd.Categorical)
             first += len(table)
-        _add_up(totals, rows.astype(np.int64, copy=False), np.array([amount for amount, _ in each], float), levels, weights)
+        _add_up(
+            totals, rows.astype(np.int64, copy=False), np.array([amount for amount, _ in each], float), levels, weights
+        )
 
 
 def _levels_read(product: Product, columns: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Every value of the one column whose level a product indicates, starting with a missing one if it may have that."""
+    """Every value of the one column whose level a product indicates. A categorical one starts with a missing value."""
     if len(names := names_in(product)) != 1:
         return None
     (name,) = names
@@ -70,7 +72,7 @@ def _levels_read(product: Product, columns: Mapping[str, Any]) -> dict[str, Any]
 
 @njit(cache=True, nogil=True, _nrt=False)
 def _add_up(totals: np.ndarray, rows: np.ndarray, amounts: np.ndarray, levels: np.ndarray, weights: np.ndarray) -> None:
-    """The rows of `weights` are those of each of the amounts, then those that the levels number, and then everyone's."""
+    """The rows of `weights` are each amount's, then those that the levels number, and then everyone's."""
     slots = totals.shape[1]
     for place in range(len(rows)):
         soon = rows[min(place + _AHEAD, len(rows) - 1)] * slots

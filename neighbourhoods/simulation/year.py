@@ -13,7 +13,7 @@ from neighbourhoods.choice.kernels.flows import Flows
 from neighbourhoods.choice.kernels.inputs import Vacancies
 from neighbourhoods.simulation.accounts import Accounts
 from neighbourhoods.simulation.demography.turnover import Turnover
-from neighbourhoods.simulation.households import Residents
+from neighbourhoods.simulation.households import Residents, tally
 from neighbourhoods.simulation.interventions import Interventions
 from neighbourhoods.simulation.options import Options
 from neighbourhoods.simulation.policies.programme import Programme
@@ -143,6 +143,27 @@ class Year:
         for process in processes:
             process(self)
         return self
+
+    @property
+    def entrants(self) -> np.ndarray:
+        """The rows of the households that have formed or arrived this year, with ageing."""
+        return _no_rows() if self.turnover is None else self.turnover.rows
+
+    @property
+    def joining(self) -> np.ndarray:
+        """The rows of all who are new to the market this year: the newcomers and the entrants."""
+        return np.concatenate([self.newcomers, self.entrants])
+
+    def recount(self) -> None:
+        """Count the housed again, and the entrants where they mean to go, so that movers see those homes as let."""
+        households = self.state.households
+        counts = self.state.tally()
+        if self.housed is not None:
+            waiting = ~self.housed
+            waiting[self.entrants] = False
+            rows = np.flatnonzero(waiting)
+            counts -= tally(households.group[rows], households.area[rows], *counts.shape)
+        self.state.areas.counts = counts
 
     def count_arrivals(self, areas: np.ndarray) -> None:
         self.arrivals += np.bincount(areas, minlength=len(self.arrivals))

@@ -9,8 +9,8 @@ import neighbourhoods as nh
 from neighbourhoods.choice.behaviour import parameters_of
 from neighbourhoods.choice.choice_sets import ChoiceSets
 from neighbourhoods.choice.kernels import inputs, logit
-from neighbourhoods.choice.kernels.noise import noise as noise_of
 from neighbourhoods.choice.kernels.exponential import exp
+from neighbourhoods.choice.kernels.noise import noise as noise_of
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.choice.sequences import fold
 from neighbourhoods.choice.utility import Utility
@@ -68,6 +68,8 @@ def test_keyed_numbers_depend_on_their_key_alone():
     numbers = Streams(1, 2).uniform("move", keys, 3)
     assert (Streams(1, 2).uniform("move", keys[::-7].copy(), 3) == numbers[::-7]).all()
     assert stats.kstest(numbers, "uniform").pvalue > 1e-3
+    kinds, chances = (keys % 3).astype(np.int8), np.array([0, 0.2, 1])
+    assert (Streams(1, 2).drawn("move", keys, kinds, chances, 3) == np.flatnonzero(numbers < chances[kinds])).all()
     others = [Streams(2, 2).uniform("move", keys, 3), Streams(1, 3).uniform("move", keys, 3)]
     others += [Streams(1, 2).uniform("turn", keys, 3), Streams(1, 2).uniform("move", keys, 4), np.roll(numbers, 1)]
     assert np.abs(np.corrcoef([numbers, *others])[0, 1:]).max() < 4 / np.sqrt(len(keys))

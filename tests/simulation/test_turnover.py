@@ -24,7 +24,8 @@ def test_the_lowest_lots_in_each_cell_are_picked(seed):
     lots = rng.exponential(size=200)
     wanted = rng.integers(-2, 45, 7)
     ranks = pd.Series(lots).groupby(cells).rank().to_numpy()
-    assert sorted(by_lot(cells, wanted, lots)) == np.flatnonzero(ranks <= wanted[cells]).tolist()
+    for limits in (None, np.zeros(len(wanted)), np.linspace(0, 1, len(wanted))):
+        assert sorted(by_lot(cells, wanted, lots, limits)) == np.flatnonzero(ranks <= wanted[cells]).tolist()
 
 
 def test_draws_by_halves_follow_their_weights_and_mostly_outlast_a_change_in_one():

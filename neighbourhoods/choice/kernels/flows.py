@@ -151,9 +151,9 @@ def _flows(
                 for which in range(len(masses)):
                     mass = masses[which, kind, origin]
                     factor = np.exp(mass + top) if by_logsum else mass / total
-                    _add(work.arrivals[which * _TOGETHER + kind - start], factor, weights)
+                    add_scaled(work.arrivals[which * _TOGETHER + kind - start], factor, weights)
                     if which == 0 and len(pairs):
-                        _add(pairs[origin], factor, weights)
+                        add_scaled(pairs[origin], factor, weights)
         for which in range(len(masses)):
             for kind in range(start, stop):
                 for area in range(areas):
@@ -184,6 +184,6 @@ def _add_terms(
 
 
 @njit(cache=True, fastmath=FAST, forceinline=True, _nrt=False)
-def _add(target: np.ndarray, factor: float, values: np.ndarray) -> None:
+def add_scaled(target: np.ndarray, factor: float, values: np.ndarray) -> None:
     for place in range(len(target)):
         target[place] += factor * values[place]

@@ -12,6 +12,7 @@ from numba import njit
 
 from neighbourhoods import threads
 from neighbourhoods.choice.kernels.exponential import FAST, exp
+from neighbourhoods.choice.kernels.flows import add_scaled
 from neighbourhoods.choice.kernels.inputs import CLOSED, AreaUtilities, Tastes
 from neighbourhoods.choice.kernels.one_household import allowed, fold
 
@@ -53,11 +54,11 @@ def _gains(
         last_place = (origin, group)
         if not same:
             utilities[:] = 0
-            _add(utilities, 1.0, moving[group])
+            add_scaled(utilities, 1.0, moving[group])
             for feature in range(by_area):
-                _add(utilities, folded[1 + feature], market.area[market.view_of[group], feature])
+                add_scaled(utilities, folded[1 + feature], market.area[market.view_of[group], feature])
             for feature in range(market.pair.shape[1]):
-                _add(utilities, folded[1 + by_area + feature], market.pair[origin, feature])
+                add_scaled(utilities, folded[1 + by_area + feature], market.pair[origin, feature])
             if len(tastes.budget) or market.reach[group] < np.inf:
                 for area in range(len(utilities)):
                     utilities[area] += CLOSED * (not allowed(market, tastes, row, origin, area))
@@ -67,12 +68,6 @@ def _gains(
             utilities[origin] = CLOSED
             inclusive = _log_sum(utilities)
         gains[row] = inclusive - folded[0] if inclusive > CLOSED / 2 else 0.0
-
-
-@njit(cache=True, fastmath=FAST, _nrt=False)
-def _add(target: np.ndarray, factor: float, values: np.ndarray) -> None:
-    for place in range(len(target)):
-        target[place] += factor * values[place]
 
 
 @njit(cache=True, fastmath=FAST | {"nnan"}, _nrt=False)

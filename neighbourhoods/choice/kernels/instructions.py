@@ -40,7 +40,13 @@ def greatest_rank(_: Any, values: types.Array, floor: types.Float) -> Intrinsic:
 
 @intrinsic
 def bound_blocks(
-    _: Any, key: types.Integer, ceiling: types.Array, start: types.Integer, terms: types.UniTuple, floor: types.Float, bounds: types.Array
+    _: Any,
+    key: types.Integer,
+    ceiling: types.Array,
+    start: types.Integer,
+    terms: types.UniTuple,
+    floor: types.Float,
+    bounds: types.Array,
 ) -> Intrinsic:
     """Set each block's bound, and return the greatest rank of their leads over a floor.
 
@@ -111,7 +117,7 @@ def spread(builder: Any, value: Any, count: int) -> Any:
 
 
 class _Scan:
-    """Emits a loop as long as an array of some `kind`. Inside it, `places` holds the numbers of the elements in hand."""
+    """Emits a loop as long as an array of some `kind`. Inside it, `places` numbers the elements in hand."""
 
     def __init__(self, context: Any, builder: Any, kind: types.Array) -> None:
         self._builder = builder

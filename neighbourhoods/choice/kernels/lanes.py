@@ -1,7 +1,7 @@
-"""Eight areas' scores at once, in double precision, written as processor instructions.
+"""Arithmetic on eight numbers at once, in double precision, written as processor instructions.
 
-`Lanes` is a number for each of eight consecutive areas. A *mask* has a bit for each, and a lane whose bit is clear is
-neither read nor chosen. The search takes these in, and numba does not notice when they change.
+`Lanes` holds eight consecutive numbers, such as a block's utilities. A *mask* has a bit for each, and a lane whose bit
+is clear is not read, written or chosen. Kernels take these in, and numba does not notice when they change.
 """
 
 from typing import Any
@@ -23,7 +23,7 @@ _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _MASK = ir.IntType(WIDTH)
 _BITS_OF_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
-# log((1 + s) / (1 - s)) / s as a polynomial in the square of s, to a relative 1e-15 where the log needs it.
+# log((1 + s) / (1 - s)) / s as a polynomial in the square of s, over the range that the log needs.
 _LOG_SERIES = (
     Chebyshev.interpolate(lambda square: 2 * np.arctanh(square**0.5) / square**0.5, 6, domain=(0, 0.0295))
     .convert(kind=Polynomial)
@@ -75,6 +75,7 @@ def plus(_: Any, total: Lanes, factor: types.Float, values: Lanes) -> Intrinsic:
 
 @intrinsic
 def logs(_: Any, values: Lanes) -> Intrinsic:
+    """The logs of positive numbers, to a relative 1e-14."""
     return _LANES(_LANES), lambda _context, builder, _, arguments: _log(builder, arguments[0])
 
 
@@ -138,7 +139,9 @@ def _log(builder: Any, values: Any) -> Any:
 def _address(context: Any, builder: Any, kind: types.Array, array: Any, place: Any) -> Any:
     if kind.dtype != float64 or kind.layout != "C":
         raise TypeError("Lanes are kept in contiguous arrays of float64.")
-    return builder.bitcast(builder.gep(context.make_array(kind)(context, builder, array).data, [place]), _REALS.as_pointer())
+    return builder.bitcast(
+        builder.gep(context.make_array(kind)(context, builder, array).data, [place]), _REALS.as_pointer()
+    )
 
 
 def _flags(builder: Any, mask: Any) -> Any:

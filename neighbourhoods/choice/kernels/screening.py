@@ -50,12 +50,14 @@ def take_in_hand(
 
 
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-def screen(market: AreaUtilities, tastes: Tastes, upcoming: np.ndarray, work: Workspace, count: int, everyone: bool) -> int:
+def screen(
+    market: AreaUtilities, tastes: Tastes, upcoming: np.ndarray, work: Workspace, count: int, everyone: bool
+) -> int:
     """Bound every block for those in hand. List those whom some block might tempt, or `everyone`, and count them.
 
     A bound is the block's ceiling, each leaning times the block's best value for it, and the most noise that the
-    block can have. The first few area features and the first pair feature share one pass with the noise. That pass leaves the
-    memory idle, so it sends for the coefficients of the `upcoming` households.
+    block can have. The first few area features and the first pair feature share one pass with the noise.
+    That pass leaves the memory idle, so it sends for the coefficients of the `upcoming` households.
     """
     by_area = market.area.shape[1]
     first_pair = max(by_area, FUSED)

@@ -46,7 +46,9 @@ def best_areas(
     """
     restricted = vacancies is not None or len(tastes.budget) or tastes.returning or np.isfinite(market.reach).any()
     vacancies = _UNLIMITED if vacancies is None else vacancies
-    _search(market, tastes, stream, households, homes, choices, vacancies, homeless, bool(restricted), workspace_for(market))
+    _search(
+        market, tastes, stream, households, homes, choices, vacancies, homeless, bool(restricted), workspace_for(market)
+    )
 
 
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)

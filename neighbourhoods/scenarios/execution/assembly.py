@@ -62,9 +62,8 @@ class Assembly:
         """Leave out some counts if all are zero everywhere, unless the run calls for it."""
         settings = self._plan.settings
         asked_for = {"entered": settings.entry_rate or settings.fill_rate, "left": settings.exit_rate}
-        asked_for["displaced"] = (
-            bool((np.diff(self.values["dwellings"], axis=2) < 0).any()) and settings.engine == "agents"
-        )
+        if name == "displaced" and settings.engine == "agents":
+            asked_for[name] = bool((np.diff(self.values["dwellings"], axis=2) < 0).any())
         counts = [np.nan_to_num(one.get(count, 0)) for one in self.indicators.values() for count in (name, *others)]
         if not (asked_for.get(name) or any(map(np.any, counts))):
             for indicators in self.indicators.values():

@@ -18,9 +18,7 @@ def keep_accounts(year: Year) -> None:
     uprooted[year.newcomers] = False
     uprooted[year.displaced] = True
     entering = np.zeros(len(households), dtype=bool)
-    entering[year.newcomers] = True
-    if year.turnover is not None:
-        entering[year.turnover.rows] = True
+    entering[year.joining] = True
     year.accounts = accounts_of(
         year.options,
         year.interventions if year.shadow is None else year.hypothetical,

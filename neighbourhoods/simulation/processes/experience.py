@@ -7,10 +7,7 @@ from neighbourhoods.simulation.year import Year
 
 def forget_pasts(year: Year) -> None:
     """Newcomers and entrants are copies of other households, and do not take over their pasts."""
-    state = year.state
-    state.histories.forget(state.households, year.newcomers)
-    if year.turnover is not None:
-        state.histories.forget(state.households, year.turnover.rows)
+    year.state.histories.forget(year.state.households, year.joining)
 
 
 def recall_pasts(year: Year) -> None:

@@ -57,7 +57,9 @@ def move_incomes(year: Year) -> None:
     exits = np.clip(leaving, -net, np.minimum(others - net, poor))
     entries = exits + net
     # An entrant's lot is roughly uniform, so this limit leaves about one cell in a few thousand short.
-    limits = np.append((entries + 4 * np.sqrt(entries) + 4) / np.maximum(others, 1), np.where(exits > leaving, np.inf, 1))
+    limits = np.append(
+        (entries + 4 * np.sqrt(entries) + 4) / np.maximum(others, 1), np.where(exits > leaving, np.inf, 1)
+    )
     rows = np.sort(by_lot(cells, np.append(entries, exits), lots, limits))
     _change_status(state, people.founders, rows, ~deprived[rows], chances.uniform("income", households.key[rows]))
 

@@ -122,15 +122,12 @@ def _fitted(weights: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray) ->
 
 
 def _add_rows(year: Year, turnover: Turnover, entrants: Residents) -> None:
-    """Join entrants to the households, and count them where they mean to go, so that movers see those homes as let."""
+    """Join entrants to the households."""
     state = year.state
     before = len(state.households)
-    shape = state.areas.counts.shape
     housed = np.ones(before, dtype=bool) if year.housed is None else year.housed
     state.households.extend(entrants)
     turnover.rows = before + np.arange(len(entrants))
     state.preferences.refresh(state.households, turnover.rows)
     year.housed = np.append(housed, np.zeros(len(entrants), dtype=bool))
-    households = state.households
-    waiting = np.flatnonzero(~housed)
-    state.areas.counts = state.tally() - tally(households.group[waiting], households.area[waiting], *shape)
+    year.recount()

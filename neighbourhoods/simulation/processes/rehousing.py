@@ -10,9 +10,7 @@ def rehouse_displaced(year: Year) -> None:
     """Give the displaced, and those still unhoused from earlier years, first pick of the empty dwellings."""
     if year.housed is not None:
         waiting = ~year.housed
-        waiting[year.newcomers] = False
-        if year.turnover is not None:
-            waiting[year.turnover.rows] = False
+        waiting[year.joining] = False
         rows = np.flatnonzero(waiting)
         year.rehoused = find_homes(year, rows, np.full(len(rows), -1))
 

@@ -84,11 +84,8 @@ def _change_tenure(year: Year, rows: np.ndarray, source: int, target: int) -> No
     """Give some households another tenure in the homes that they have."""
     state = year.state
     households = state.households
-    counted = _housed(year).copy()
-    if year.turnover is not None:  # Entrants go on being counted where they mean to go.
-        counted[year.turnover.rows] = True
     state.change_tenure(households, rows, households.group[rows] - source + target)
-    state.areas.counts = tally(households.group[counted], households.area[counted], *state.areas.counts.shape)
+    year.recount()
 
 
 def _housed(year: Year) -> np.ndarray:

@@ -6,7 +6,10 @@ that is to change tenure chooses as such a one does, and changes within its area
 
 import numpy as np
 import pandas as pd
+from numba import njit
 
+from neighbourhoods.choice.kernels.inputs import AreaUtilities, Tastes, Vacancies
+from neighbourhoods.choice.kernels.one_household import has_room, occupy
 from neighbourhoods.simulation.year import Year
 
 _CHANGED = "tenure_changed"
@@ -38,21 +41,20 @@ def change_tenures_in_place(year: Year) -> None:
     households = state.households
     rows = np.flatnonzero(households.columns[_CHANGED] & (year.sought != households.group))
     if year.limited:
-        rows = np.array([row for row in state.in_turn(rows, year.sought, year.number) if _exchanged(year, row)], int)
+        rows = state.in_turn(rows, year.sought, year.number)
+        rows = rows[_exchange(year.options.utilities, year.options.tastes, year.vacancies, rows, households.area)]
     state.change_tenure(households, rows, year.sought[rows])
 
 
-def _exchanged(year: Year, row: int) -> bool:
-    """Take an empty home of the sought tenure and free the present one, if there is one that is not kept for others."""
-    places, uses = year.vacancies
-    tastes = year.options.tastes
-    tenure = year.options.utilities.tenure
-    area = year.state.households.area[row]
-    new = tastes.sought[row]
-    old = tastes.group[row]
-    empty, *owed = np.maximum(places[:, tenure[new], area], 0)
-    if empty <= (0 if np.any(uses[new, 1:] * owed) else sum(owed)):
-        return False
-    places[uses[new], tenure[new], area] -= 1
-    places[uses[old], tenure[old], area] += 1
-    return True
+@njit(cache=True, nogil=True)
+def _exchange(
+    market: AreaUtilities, tastes: Tastes, vacancies: Vacancies, rows: np.ndarray, homes: np.ndarray
+) -> np.ndarray:
+    """Let each take an empty home of the sought tenure and free its own, if there is room. Says who could."""
+    changed = np.zeros(len(rows), np.bool_)
+    for turn, row in enumerate(rows):
+        if has_room(market, vacancies, tastes.sought[row], homes[row]):
+            occupy(market, vacancies, tastes.sought[row], homes[row], 1)
+            occupy(market, vacancies, tastes.group[row], homes[row], -1)
+            changed[turn] = True
+    return changed
