@@ -29,6 +29,10 @@ from neighbourhoods.geography.positions import system_of
 if TYPE_CHECKING:
     import networkx as nx
 
+# The rise in log rent for each unit of log price, measured across England's local authorities. It is assumed wherever
+# rents are not given.
+RENT_ELASTICITY = 0.73
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Geography:

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.areas import RENT_ELASTICITY, Geography
 from neighbourhoods.geography.standard import standardise
 
 # Market, centre (km), share of the areas, and yearly move rate.
@@ -230,5 +230,5 @@ def _people(table: pd.DataFrame, urban: np.ndarray, rng: np.random.Generator) ->
 
 def _rents(prices: pd.Series, urban: np.ndarray, rng: np.random.Generator) -> pd.Series:
     """Pounds a month. A typical home yields 4.1% a year, and cheap or central ones yield more."""
-    rents = 820 * (prices / 240_000) ** 0.73 * np.exp(0.03 * urban + 0.06 * rng.standard_normal(len(prices)))
+    rents = 820 * (prices / 240_000) ** RENT_ELASTICITY * np.exp(0.03 * urban + 0.06 * rng.standard_normal(len(prices)))
     return 5 * (rents / 5).round()

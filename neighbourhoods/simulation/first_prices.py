@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import Caution, InputError
-from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.areas import RENT_ELASTICITY, Geography
 
 # Measured across England's areas and local authorities, at the prices of about 2019.
 TYPICAL_PRICE = 240_000.0
 _LOG_PRICE_PER_SD = -0.26
-_RENT_ELASTICITY = 0.73  # The rise in log rent for each unit of log price.
 
 _LEAST_PRICE = 5000
 _LEAST_RENT = 250
@@ -34,9 +33,9 @@ def prices_and_rents(areas: pd.DataFrame, rental_yield: float) -> tuple[np.ndarr
     typical_rent = rental_yield * TYPICAL_PRICE / 12
     rent = _filled(areas, "rent")
     price = _filled(areas, _price_source(areas))
-    price = price.fillna(TYPICAL_PRICE * (rent / typical_rent) ** (1 / _RENT_ELASTICITY))
+    price = price.fillna(TYPICAL_PRICE * (rent / typical_rent) ** (1 / RENT_ELASTICITY))
     price = price.fillna(TYPICAL_PRICE * np.exp(_LOG_PRICE_PER_SD * areas["deprivation"].astype(float)))
-    rent = rent.fillna(typical_rent * (price / TYPICAL_PRICE) ** _RENT_ELASTICITY)
+    rent = rent.fillna(typical_rent * (price / TYPICAL_PRICE) ** RENT_ELASTICITY)
     return price.to_numpy(float), rent.to_numpy(float)
 
 

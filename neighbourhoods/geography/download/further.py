@@ -10,7 +10,7 @@ import pandas as pd
 from neighbourhoods.errors import InputError, notice, quiet
 from neighbourhoods.files import packing
 from neighbourhoods.geography import provenance
-from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.areas import RENT_ELASTICITY, Geography
 from neighbourhoods.geography.download import census_counts, housing_costs
 from neighbourhoods.geography.download import sources as known
 from neighbourhoods.geography.download.fetcher import Fetcher
@@ -38,7 +38,7 @@ def with_further_columns(
             partial(housing_costs.rents, census=census),
             "local authority",
             f"'rent' is an estimate: each local authority's mean private rent in {year}, spread over its areas in "
-            f"proportion to price to the power {housing_costs.RENT_ELASTICITY}.",
+            f"proportion to price to the power {RENT_ELASTICITY}.",
         ),
     }
     areas = pd.DataFrame(geography.areas).set_index("area")

@@ -8,13 +8,13 @@ import pandas as pd
 
 from neighbourhoods.files import packing
 from neighbourhoods.files.binary import read_as
+from neighbourhoods.geography.areas import RENT_ELASTICITY
 from neighbourhoods.geography.download.web import Unavailable
 from neighbourhoods.geography.headers import words
 
 # The year of both prices and rents, by census. Rents start in 2015, so 2011 takes the year of its deprivation index.
 YEARS = {2011: 2019, 2021: 2021}
 AUTHORITY = "local authority code"
-RENT_ELASTICITY = 0.73  # The rise in log rent for each unit of log price, as a simulation assumes without rents.
 
 _TITLE_ROWS = 20
 _LEAST_COVER = 0.8  # ONS withholds the median of an area with few sales, and the rents of two tiny authorities.
