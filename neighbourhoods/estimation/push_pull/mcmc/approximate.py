@@ -19,10 +19,10 @@ import numpy as np
 from numba import float32, njit, uint64
 
 from neighbourhoods.choice.choice_sets import Alternatives
-from neighbourhoods.choice.kernels.exponential import FAST
+from neighbourhoods.choice.kernels.exponential import FAST, LOG2_E, exp2
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients, fold, fold_terms, gradient_of
 from neighbourhoods.estimation.push_pull.mcmc.exact import chosen_utility
-from neighbourhoods.estimation.push_pull.mcmc.powers import LOG2_E, clipped, exp2
+from neighbourhoods.estimation.push_pull.mcmc.powers import add_scaled, aligned_zeros, clipped, greatest_power, weigh
 from neighbourhoods.estimation.push_pull.rows import Rows
 
 _LARGEST_POWER = 80
@@ -48,6 +48,7 @@ class Blocks(NamedTuple):
     area_features: int
     set_of: np.ndarray  # [row]
     groups: np.ndarray  # rows groups[g] to groups[g + 1] share one pass
+    group_of: np.ndarray  # [row], unsigned
     correction: np.ndarray  # [feature, row] a constant, and then a slope on each coefficient
 
 
@@ -88,120 +89,152 @@ def approximate_slope(rows: Rows, alternatives: Alternatives, blocks: Blocks, at
 
 @njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
 def moments(rows: Rows, blocks: Blocks, folded: np.ndarray, districts: np.ndarray) -> Moments:
-    """Each row's approximate log-sum and its slopes, and the moves that follow from them.
-
-    The loop's helpers take bare arrays: passing them `blocks` would count a reference to each of its own, every time.
-    """
+    """Each row's approximate log-sum and its slopes, and the moves that follow from them."""
     width, count = folded.shape
     found = Moments(
         np.empty(count), np.empty(count), np.zeros((width, count)), np.empty(count), np.zeros(len(districts))
     )
-    effects = np.zeros(len(blocks.district), np.float32)
-    demand = np.zeros(len(blocks.district), np.float32)
-    for block in range(len(effects) if len(districts) else 0):
-        effects[block] = LOG2_E * districts[blocks.district[block]]
+    shared = np.zeros((width, len(blocks.groups) - 1))
+    guesses = np.zeros(shared.shape[1])
+    for n in range(count):
+        found.shift[n] = blocks.log_sum[uint64(blocks.set_of[n])] + blocks.correction[0, n]
+    for feature in range(1, 1 + blocks.features):
+        for n in range(count):
+            shared[feature, blocks.group_of[n]] += folded[feature, n]
+        for group in range(len(guesses)):
+            lead = uint64(blocks.groups[group])
+            delta = shared[feature, group] / (blocks.groups[group + 1] - blocks.groups[group]) - blocks.typical[feature]
+            shared[feature, group] = delta
+            guesses[group] += LOG2_E * delta * blocks.centre[uint64(blocks.set_of[lead]), feature]
+        typical = blocks.typical[feature]
+        for n in range(count):
+            found.means[feature, n] = folded[feature, n] - typical - shared[feature, blocks.group_of[n]]
+            found.shift[n] += folded[feature, n] * blocks.correction[feature, n]
+
+    effects = aligned_zeros(len(blocks.district))
+    demand = aligned_zeros(len(blocks.district) if len(districts) else 0)
+    for block in range(len(demand)):
+        effects[block] = LOG2_E * districts[uint64(blocks.district[block])]
+    _sweep(rows.total, blocks, folded[0], shared, guesses, effects, aligned_zeros(max(blocks.size)), found, demand)
+    for block in range(len(demand)):
+        found.demand[uint64(blocks.district[block])] += demand[block]
+    for feature in range(1, 1 + blocks.features):
+        for n in range(count):
+            found.means[feature, n] += blocks.correction[feature, n]
+    return found
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", _nrt=False)
+def _sweep(
+    totals: np.ndarray,
+    blocks: Blocks,
+    stay: np.ndarray,
+    shared: np.ndarray,
+    guesses: np.ndarray,
+    effects: np.ndarray,
+    weights: np.ndarray,
+    found: Moments,
+    demand: np.ndarray,
+) -> None:
+    """Fill in `found` and each block's `demand`, a group of rows at a time.
+
+    `shared[feature, group]` is δ, and `found.means` comes with each row's departure from it.
+
+    One pass covers the first area feature and the first pair feature, and any others take passes of their own. A model
+    that lacks either has feature 0 in its place, with a coefficient of zero.
+    """
     values = blocks.values
-    weights = np.empty(max(blocks.size), np.float32)
-    delta = np.zeros(width)
-    sums = np.zeros(width)
+    area = 1 if blocks.area_features else 0
+    pair = 1 + blocks.area_features if blocks.features > blocks.area_features else 0
+    others = blocks.features > area + (pair > 0)
     for group in range(len(blocks.groups) - 1):
         lead = uint64(blocks.groups[group])
         end = uint64(blocks.groups[group + 1])
         chosen_from = uint64(blocks.set_of[lead])
         size = uint64(blocks.size[chosen_from])
         first = uint64(blocks.first[chosen_from])
-        shift = 0.0
-        for feature in range(1, 1 + blocks.features):
-            total = 0.0
-            for n in range(lead, end):
-                total += folded[feature, n]
-            delta[feature] = total / (end - lead) - blocks.typical[feature]
-            shift += LOG2_E * delta[feature] * blocks.centre[chosen_from, feature]
+        on_area = shared[area, group]
+        on_pair = shared[pair, group]
+        means = uint64(blocks.starts[chosen_from, area])
 
         # The weights are relative to a guess at their sum or, if that proves far out, to the greatest of them.
-        weight = 0.0
         for attempt in range(2):
-            _begin(weights, size, values, uint64(blocks.mass_start[chosen_from]), effects, first)
-            for feature in range(1, 1 + blocks.features):
-                start = uint64(blocks.starts[chosen_from, feature])
-                _add_feature(weights, size, values, start, feature <= blocks.area_features, delta[feature])
-            if attempt:
-                shift = _greatest(weights, size)
-            shift = float32(shift)
-            weight = _raise(weights, size, float32(shift))
+            mass = (float32(1), values, uint64(blocks.mass_start[chosen_from]))
+            if others:
+                _other_powers(blocks, chosen_from, shared[:, group], weights)
+                mass = (float32(1), weights, uint64(0))
+            terms = (
+                (float32(LOG2_E * on_area), values, means),
+                (float32(LOG2_E / 2 * on_area * on_area), values, means + size * uint64(area)),
+                (float32(1), effects, first),
+                (float32(LOG2_E * on_pair), values, uint64(blocks.starts[chosen_from, pair])),
+                mass,
+            )
+            shift = float32(greatest_power(terms, size) if attempt else guesses[group])
+            weight, by_mean, by_variance, _, by_pair, _ = weigh(weights, size, shift, _LARGEST_POWER, terms)
             if 1 / _SAFE < weight < _SAFE:
                 break
         per_weight = 1 / weight
-        for feature in range(1, 1 + blocks.features):
-            start = uint64(blocks.starts[chosen_from, feature])
-            sums[feature] = per_weight * _moment(
-                weights, size, values, start, feature <= blocks.area_features, delta[feature]
-            )
+        area_mean = per_weight * (by_mean + on_area * by_variance) if area else 0.0
+        pair_mean = per_weight * by_pair if pair else 0.0
+        if others:
+            _other_means(blocks, chosen_from, weights, per_weight, shared[:, group], lead, end, found)
 
         movers = 0.0
         for n in range(lead, end):
-            row_shift = blocks.log_sum[chosen_from] + shift / LOG2_E + blocks.correction[0, n]
-            for feature in range(1, 1 + blocks.features):
-                row_shift += (folded[feature, n] - blocks.typical[feature] - delta[feature]) * sums[feature]
-                row_shift += folded[feature, n] * blocks.correction[feature, n]
-                found.means[feature, n] = sums[feature] + blocks.correction[feature, n]
-            staying = exp2(clipped(float32(LOG2_E * (folded[0, n] - row_shift)), float32(_LARGEST_POWER)))
-            found.shift[n] = row_shift
+            found.shift[n] += shift / LOG2_E + found.means[area, n] * area_mean + found.means[pair, n] * pair_mean
+            found.means[area, n] = area_mean
+            found.means[pair, n] = pair_mean
+            staying = exp2(clipped(float32(LOG2_E * (stay[n] - found.shift[n])), float32(_LARGEST_POWER)))
             found.weight[n] = weight
-            found.movers[n] = rows.total[n] * weight / (weight + staying)
+            found.movers[n] = totals[n] * (weight / (weight + staying))
             movers += found.movers[n]
-        scale = float32(movers * per_weight)
-        for i in range(size if len(districts) else uint64(0)):
-            demand[first + i] += scale * weights[i]
-    for block in range(len(demand) if len(districts) else 0):
-        found.demand[blocks.district[block]] += demand[block]
-    return found
+        if len(demand):
+            add_scaled(demand, first, size, movers * per_weight, weights)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
-def _begin(powers: np.ndarray, size: int, values: np.ndarray, mass: int, effects: np.ndarray, first: int) -> None:
-    for i in range(size):
-        powers[i] = values[mass + i] + effects[first + i]
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", _nrt=False)
+def _other_powers(blocks: Blocks, chosen_from: int, delta: np.ndarray, powers: np.ndarray) -> None:
+    """Each block's mass, with the features that the main pass leaves out."""
+    size = blocks.size[chosen_from]
+    for i in range(uint64(size)):
+        powers[i] = blocks.values[uint64(blocks.mass_start[chosen_from]) + i]
+    for feature in range(2, 1 + blocks.features):
+        means = blocks.values[blocks.starts[chosen_from, feature] :]
+        if feature != 1 + blocks.area_features:
+            add_scaled(powers, 0, size, LOG2_E * delta[feature], means)
+        if feature <= blocks.area_features:
+            add_scaled(powers, 0, size, LOG2_E / 2 * delta[feature] ** 2, means[size:])
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
-def _add_feature(powers: np.ndarray, size: int, values: np.ndarray, start: int, varies: bool, delta: float) -> None:
-    linear = float32(LOG2_E * delta)
-    quadratic = float32(LOG2_E * 0.5 * delta * delta)
-    if varies:
-        for i in range(size):
-            powers[i] += linear * values[start + i] + quadratic * values[start + size + i]
-    else:
-        for i in range(size):
-            powers[i] += linear * values[start + i]
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", _nrt=False)
+def _other_means(
+    blocks: Blocks,
+    chosen_from: int,
+    weights: np.ndarray,
+    per_weight: float,
+    delta: np.ndarray,
+    lead: int,
+    end: int,
+    found: Moments,
+) -> None:
+    """The means of the features that the main pass leaves out, and their first-order terms."""
+    size = uint64(blocks.size[chosen_from])
+    for feature in range(2, 1 + blocks.features):
+        if feature == 1 + blocks.area_features:
+            continue
+        means = blocks.values[blocks.starts[chosen_from, feature] :]
+        total = _dot(weights, means, size)
+        if feature <= blocks.area_features:
+            total += delta[feature] * _dot(weights, means[size:], size)
+        for n in range(lead, end):
+            found.shift[n] += found.means[feature, n] * total * per_weight
+            found.means[feature, n] = total * per_weight
 
 
-@njit(cache=True, nogil=True, forceinline=True)
-def _greatest(powers: np.ndarray, size: int) -> float:
-    greatest = -np.inf
-    for i in range(size):
-        greatest = max(greatest, powers[i])
-    return greatest
-
-
-@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
-def _raise(powers: np.ndarray, size: int, shift: float) -> float:
-    """Turn the powers into weights, and return their sum."""
+@njit(cache=True, nogil=True, fastmath=FAST, _nrt=False)
+def _dot(first: np.ndarray, second: np.ndarray, size: int) -> float:
     total = float32(0)
     for i in range(size):
-        powers[i] = exp2(clipped(powers[i] - shift, float32(_LARGEST_POWER)))
-        total += powers[i]
-    return total
-
-
-@njit(cache=True, nogil=True, fastmath=FAST, forceinline=True)
-def _moment(weights: np.ndarray, size: int, values: np.ndarray, start: int, varies: bool, delta: float) -> float:
-    """The weights' sum times the slope of each block's log weight in a coefficient."""
-    total = float32(0)
-    if varies:
-        for i in range(size):
-            total += weights[i] * (values[start + i] + float32(delta) * values[start + size + i])
-    else:
-        for i in range(size):
-            total += weights[i] * values[start + i]
-    return total
+        total += first[i] * second[i]
+    return np.float64(total)

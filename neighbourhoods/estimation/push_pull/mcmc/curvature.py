@@ -9,8 +9,9 @@ from scipy.sparse.linalg import splu
 
 from neighbourhoods.choice.choice_sets import Alternatives
 from neighbourhoods.estimation.push_pull.likelihood import draw_destinations, fold, log_likelihood
+from neighbourhoods.estimation.push_pull.mcmc.bending import Bend, Bender
 from neighbourhoods.estimation.push_pull.mcmc.metric import Metric
-from neighbourhoods.estimation.push_pull.mcmc.posterior import Model, Unpacked, local_count
+from neighbourhoods.estimation.push_pull.mcmc.posterior import Coordinates, Model, Unpacked, local_count
 from neighbourhoods.estimation.push_pull.mcmc.reparameterisation import (
     Approximations,
     fit_approximations,
@@ -20,7 +21,7 @@ from neighbourhoods.estimation.push_pull.mcmc.reparameterisation import (
 from neighbourhoods.estimation.push_pull.problem import Problem
 from neighbourhoods.estimation.push_pull.rows import Rows
 
-_NEGLIGIBLE = 0.004  # Smaller entries of the triangular factor, relative to its diagonal, are dropped.
+_NEGLIGIBLE = 0.02  # Smaller entries of the triangular factor, relative to its diagonal, are dropped.
 
 
 class Curvature(NamedTuple):
@@ -35,6 +36,7 @@ class Curvature(NamedTuple):
     top: np.ndarray
     effects: np.ndarray
     slope: np.ndarray
+    fixed: np.ndarray
     root: np.ndarray
     sigma: np.ndarray
 
@@ -48,8 +50,9 @@ class Curvature(NamedTuple):
 class Tuner:
     """Measures the curvature at points of a chain, and turns its mean into Gaussian approximations and a metric."""
 
-    def __init__(self, problem: Problem, model: Model, rows: Rows, alternatives: Alternatives) -> None:
+    def __init__(self, problem: Problem, model: Model, rows: Rows, alternatives: Alternatives, bender: Bender) -> None:
         self._model = model
+        self._bender = bender
         self._rows = rows
         self._alternatives = alternatives
         count = len(model.random)
@@ -84,9 +87,13 @@ class Tuner:
         stretch = np.where(model.signs != 0, at.own.T, 1)
         household = rows.household if self._tastes else np.zeros(size, dtype=int)
         on_terms[:, :, model.random] *= stretch[household]
+        bend = self._bender.straight
+        if len(bend.terms):
+            further = (bend.covariates * (where.households.stretch - 1)).T[household]
+            on_terms[:, :, bend.terms] += on_terms[:, :, model.random[bend.column], None] * further
         on_local = on_terms[:, :, model.random]
         columns = np.array([self._own[household]] * 2)
-        unit_normal = (where.households.inverse_root @ where.households.effects).T
+        unit_normal = (where.straight.inverse_root @ where.households.effects).T
         on_top = [on_local[:, :, a] * np.where(a == b, where.root[a, b], 1) * unit_normal[household][:, b]]
         if model.districts:
             district = rows.district[alternatives.first + np.array([alternatives.own, *places.T])]
@@ -109,14 +116,15 @@ class Tuner:
             top=dense.T @ dense,
             effects=np.append(where.households.effects, where.districts.effects),
             slope=np.append(slope.own * stretch.T, slope.districts),
+            fixed=at.fixed,
             root=where.root,
             sigma=where.sigma,
         )
 
     def tune(
         self, mean: Curvature, draws: np.ndarray | None, products: np.ndarray | None
-    ) -> tuple[tuple[Approximations, Approximations], Metric]:
-        """The approximations and the metric for a mean curvature, with φ's covariance refined by its `draws`.
+    ) -> tuple[Coordinates, Metric]:
+        """The coordinates and the metric for a mean curvature, with φ's covariance refined by its `draws`.
 
         `products` are the households' `slope_products`, summed over the warm-up so far.
         """
@@ -135,12 +143,16 @@ class Tuner:
             else:
                 approximations.append(fit_approximations(blocks, mean.slope[members], mean.effects[members], root))
             transformed = to_effects(approximations[-1], root, np.zeros(members.T.shape))
+            if members is self._own:
+                bend, stretches = self._bender.fit(mean.fixed, root, transformed)
             factor = transformed.factor.transpose(2, 0, 1)
             for store, values in ((factors, factor), (priors, transformed.inverse_root @ factor)):
                 store.append(sparse.csr_array((values.ravel(), (across.ravel(), down.ravel())), mean.local.shape))
         change = (factors[0] + factors[1])[:, order]
         whitened = (priors[0] + priors[1])[:, order]
 
+        if len(bend.terms):
+            mean = self._with_bent_prior(mean, bend, *stretches)
         cross = change.T @ mean.cross
         spreads = len(mean.top) - len(model.prior_mean)
         top = mean.top + np.diag(np.append(np.full(spreads, 2.0), model.prior_precision))
@@ -152,7 +164,7 @@ class Tuner:
             solver = splu(precision, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
             regression = solver.solve(cross)
             top = top - cross.T @ regression
-            regression[:, : spreads - model.free_lambda] = 0  # The effects already move with these.
+            regression = regression[:, spreads - model.free_lambda :]  # The effects already move with the others.
             upper = sparse.csr_array(sparse.triu(solver.L.T, 1))
             scale = solver.U.diagonal() ** -0.5
             row = np.repeat(np.arange(effects), np.diff(upper.indptr))
@@ -161,7 +173,7 @@ class Tuner:
         size = np.sqrt(np.diag(top))
         scaled = top / np.outer(size, size) + 1e-12 * np.eye(len(top))
         root = np.linalg.cholesky(np.linalg.inv(scaled)) / size[:, None]
-        return (approximations[0], approximations[1]), Metric(
+        return Coordinates(approximations[0], approximations[1], bend), Metric(
             order,
             scale,
             upper.indptr.astype(np.int64),
@@ -170,6 +182,22 @@ class Tuner:
             np.ascontiguousarray(regression[np.argsort(order)].T, dtype=np.float32),
             np.ascontiguousarray(root if draws is None else _refined(root, draws, spreads)),
         )
+
+    def _with_bent_prior(self, mean: Curvature, bend: Bend, stretch: np.ndarray, square: np.ndarray) -> Curvature:
+        """Add what a bend changes in the prior's Gauss-Newton curvature, given its mean stretch and squared stretch."""
+        precision = np.linalg.inv(mean.root @ mean.root.T)[bend.column]
+        is_bent = np.arange(len(precision)) == bend.column
+        with_effects = precision * np.where(is_bent, (square[:, None] - 1) / 2, stretch[:, None] - 1)
+        places = (np.repeat(self._own[:, bend.column], len(precision)), self._own.ravel())
+        half = sparse.csr_array((with_effects.ravel(), places), mean.local.shape)
+        terms = len(mean.top) - len(mean.fixed) + bend.terms
+        with_terms = precision * np.where(is_bent, (square - stretch)[:, None], stretch[:, None] - 1)
+        cross = mean.cross.copy()
+        cross[self._own[:, :, None], terms] += with_terms[:, :, None] * bend.covariates.T[:, None]
+        top = mean.top.copy()
+        among_terms = precision[bend.column] * (square - 2 * stretch + 1)
+        top[np.ix_(terms, terms)] += bend.covariates * among_terms @ bend.covariates.T
+        return mean._replace(local=mean.local + half + half.T, cross=cross, top=top)
 
     def _keep_markets_apart(self, problem: Problem) -> None:
         """Keep the factor sparse: put districts that straddle markets last, and link a household to one market."""

@@ -4,9 +4,9 @@ import numpy as np
 from numba import njit, uint64
 
 from neighbourhoods.choice.choice_sets import FUSED, Alternatives
-from neighbourhoods.choice.kernels.exponential import FAST
+from neighbourhoods.choice.kernels.exponential import FAST, LOG2_E, exp2
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients, fold
-from neighbourhoods.estimation.push_pull.mcmc.powers import LOG2_E, clipped, exp2
+from neighbourhoods.estimation.push_pull.mcmc.powers import LANES, clipped, greatest_power, power_at, weigh
 from neighbourhoods.estimation.push_pull.rows import Rows
 
 _LARGEST_POWER = 900.0
@@ -19,29 +19,28 @@ def total_log_likelihood(rows: Rows, alternatives: Alternatives, at: Coefficient
     """The sum of what `log_likelihood` gives for each row."""
     folded, effects = fold(rows, alternatives, at)
     total = chosen_utility(rows, alternatives, folded, effects)
-    values = alternatives.values
-    powers = np.empty(max(alternatives.size))  # The destinations' utilities, in units of log 2.
-    for group in range(len(rows.groups) - 1):
-        lead = rows.groups[group]
-        size = uint64(alternatives.size[lead])
-        first = uint64(alternatives.first[lead])
-        start_a = uint64(alternatives.starts[lead, 0])
-        start_b = uint64(alternatives.starts[lead, 1])
-        on_a = LOG2_E * folded[1, lead]
-        on_b = LOG2_E * folded[2, lead]
-        for i in range(size):
-            powers[i] = LOG2_E * effects[first + i] + on_a * values[start_a + i] + on_b * values[start_b + i]
-        for feature in range(1 + FUSED, len(folded)):
-            start = uint64(alternatives.starts[lead, feature - 1])
-            coefficient = LOG2_E * folded[feature, lead]
-            for i in range(size):
-                powers[i] += coefficient * values[start + i]
-        powers[alternatives.own[lead]] = _ABSENT
-        log_sum = _log_sum(powers, size)
-        for n in range(lead, rows.groups[group + 1]):
-            total -= rows.total[n] * np.logaddexp(folded[0, n], log_sum)
     # Clipping makes a number of anything, so coefficients that have run away must be caught here.
-    return total if np.isfinite(folded.sum() + effects.sum()) else np.nan
+    if not np.isfinite(folded.sum() + effects.sum()):
+        return np.nan
+    sums = grouped_log_sums(rows.groups, alternatives, folded, effects)
+    for n in range(len(sums)):
+        total -= rows.total[n] * np.logaddexp(folded[0, n], sums[n])
+    return total
+
+
+@njit(cache=True, nogil=True)
+def grouped_log_sums(
+    groups: np.ndarray, alternatives: Alternatives, folded: np.ndarray, effects: np.ndarray
+) -> np.ndarray:
+    """What `log_sums` gives, in one pass for each of the `groups` of `Rows`."""
+    sums = np.empty(folded.shape[1])
+    rest = np.empty(max(alternatives.size))
+    weights = np.empty(len(rest))
+    for group in range(len(groups) - 1):
+        log_sum = _log_sum(alternatives, groups[group], folded, effects, rest, weights)
+        for n in range(groups[group], groups[group + 1]):
+            sums[n] = log_sum
+    return sums
 
 
 @njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
@@ -60,17 +59,41 @@ def chosen_utility(rows: Rows, alternatives: Alternatives, folded: np.ndarray, e
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", forceinline=True)
-def _log_sum(powers: np.ndarray, size: int) -> float:
-    """The log of a sum of powers of two, taken relative to an early one or, if another dwarfs it, the greatest."""
-    shift = max(powers[0], powers[1]) if size > 1 else powers[0]
-    total = 0.0
-    for _ in range(2):
-        total = 0.0
+@njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy", _nrt=False)
+def _log_sum(
+    alternatives: Alternatives, n: int, folded: np.ndarray, effects: np.ndarray, rest: np.ndarray, weights: np.ndarray
+) -> float:
+    """The log of row n's sum over destinations, relative to an early one or, if another dwarfs it, the greatest.
+
+    `effects` is changed and restored, and the last two arrays are room to work in.
+    """
+    values = alternatives.values
+    size = uint64(alternatives.size[n])
+    first = uint64(alternatives.first[n])
+    own = first + uint64(alternatives.own[n])
+    own_effect = effects[own]
+    effects[own] = _ABSENT
+    so_far = effects
+    for feature in range(1 + FUSED, len(folded)):
+        start = uint64(alternatives.starts[n, feature - 1])
+        coefficient = folded[feature, n]
         for i in range(size):
-            total += exp2(clipped(powers[i] - shift, _LARGEST_POWER))
+            rest[i] = so_far[first + i] + coefficient * values[start + i]
+        so_far = rest
+        first = uint64(0)
+    terms = (
+        (LOG2_E, so_far, first),
+        (LOG2_E * folded[1, n], values, uint64(alternatives.starts[n, 0])),
+        (LOG2_E * folded[2, n], values, uint64(alternatives.starts[n, 1])),
+    )
+    whole = size - size % uint64(LANES)
+    shift = max(power_at(terms, uint64(0)), power_at(terms, uint64(size > 1)))
+    for _ in range(2):
+        total = weigh(weights, whole, shift, _LARGEST_POWER, terms)[0]
+        for i in range(whole, size):
+            total += exp2(clipped(power_at(terms, i) - shift, _LARGEST_POWER))
         if total < _SATURATED:
             break
-        for i in range(size):
-            shift = max(shift, powers[i])
+        shift = greatest_power(terms, size)
+    effects[own] = own_effect
     return shift / LOG2_E + np.log(total)

@@ -18,11 +18,13 @@ from neighbourhoods import threads
 from neighbourhoods.choice.choice_sets import Alternatives
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients
 from neighbourhoods.estimation.push_pull.mcmc.approximate import Blocks, approximate_log_likelihood, approximate_slope
+from neighbourhoods.estimation.push_pull.mcmc.bending import Bender, straightened
 from neighbourhoods.estimation.push_pull.mcmc.curvature import Curvature, Tuner
 from neighbourhoods.estimation.push_pull.mcmc.exact import total_log_likelihood
 from neighbourhoods.estimation.push_pull.mcmc.merging import Merger
 from neighbourhoods.estimation.push_pull.mcmc.metric import Metric
 from neighbourhoods.estimation.push_pull.mcmc.posterior import (
+    Coordinates,
     Model,
     Sample,
     build_model,
@@ -55,6 +57,10 @@ _DURATION = (1.5, 3.3)  # A standard normal forgets its start after π/2; the ef
 _SHORT_DURATION = (1.2, 2.6)
 _LARGE_MARKET = 500
 _MAX_LEAPS = 256
+# Uneven kicks cancel most of the error in the energy, but turn unstable at a shorter step. They pay where that error,
+# which adds up over the effects, is what limits the step.
+_UNEVENNESS = 0.2
+_MANY_EFFECTS = 3000
 _TRIALS = 4  # Proposals at which the approximate gradient's error is measured after a window.
 _DIVERGENCE = 1000.0
 
@@ -97,12 +103,14 @@ class Hamiltonian:
         self._rows = rows
         self._alternatives = alternatives
         self._model = build_model(problem, rows, alternatives)
-        self._tuner = Tuner(problem, self._model, rows, single_precision(alternatives))
+        self._bender = Bender(problem, rows, alternatives)
+        self._tuner = Tuner(problem, self._model, rows, single_precision(alternatives), self._bender)
         self._merger = Merger(problem, rows, alternatives)
         self._chains = problem.settings.chains
         self._seed = problem.settings.seed
         is_slow = len(problem.random) > 0 and alternatives.size.mean() > _LARGE_MARKET
         self._duration = _SHORT_DURATION if is_slow else _DURATION
+        self._unevenness = _UNEVENNESS if local_count(self._model) > _MANY_EFFECTS else 0.0
         self._known: dict[int, _Position] = {}
         self.warmup = problem.settings.warmup or WARMUP
         self.windows = sorted({max(2, round(share * self.warmup)) for share in _WINDOWS})
@@ -125,13 +133,10 @@ class Hamiltonian:
             scattered = means + rng.uniform(-0.1, 0.1, len(means)) / size
             points.append(np.concatenate([rng.standard_normal(local_count(model)), root, area, scattered]))
         self.state = {"points": np.array(points), "step": np.array(0.1)}
-        self._keep(
-            (blank_approximations(len(model.random), model.households), blank_approximations(1, model.districts))
-        )
+        blank = (blank_approximations(len(model.random), model.households), blank_approximations(1, model.districts))
+        self._keep(Coordinates(*blank, self._bender.straight))
         rng = np.random.default_rng(self._seed)
-        self._retune(
-            [self._tuner.measure(unpack(model, self._approximations, point), rng) for point in points], None, []
-        )
+        self._retune([self._tuner.measure(unpack(model, self._coordinates, point), rng) for point in points], None, [])
 
     def resume(self) -> None:
         """Rebuild the approximate gradient. The first checkpoints hold no anchor, and nothing is merged after them."""
@@ -187,56 +192,60 @@ class Hamiltonian:
                 window.products = products if window.products is None else window.products + products
             if iteration in measured:
                 rng = np.random.default_rng([self._seed, chain, iteration, 1])
-                found = self._tuner.measure(unpack(self._model, self._approximations, point), rng)
+                found = self._tuner.measure(unpack(self._model, self._coordinates, point), rng)
                 window.curvature = found if window.curvature is None else window.curvature.plus(found)
             bar.advance()
         return window
 
     def sample(self, chain: int, iteration: int) -> Sample:
         error = self._transition(chain, iteration, float(self.state["step"]), _MAX_LEAPS).error
-        at, households, _, root, sigma = unpack(self._model, self._approximations, self.state["points"][chain])
+        at, households, *_, root, sigma = unpack(self._model, self._coordinates, self.state["points"][chain])
         values = population(self._problem, at.fixed, root @ root.T, sigma[0, 0], at.stay_scale[0])
         likelihood = self._position(chain).log_likelihood
         return Sample(values, households.effects, at.districts, likelihood, _acceptance(error), not error < _DIVERGENCE)
 
     @property
     def _target(self) -> Target:
-        return Target(self._model, self._approximations, self._rows, self._alternatives, self._blocks)
+        return Target(self._model, self._coordinates, self._rows, self._alternatives, self._blocks)
 
     @property
-    def _approximations(self) -> tuple[Approximations, Approximations]:
+    def _coordinates(self) -> Coordinates:
+        """The first checkpoints hold no bend."""
         households, districts = (
             Approximations(*(self.state[f"{name} {k}"] for name in Approximations._fields)) for k in range(2)
         )
-        return households, districts
+        straight = self._bender.straight
+        return Coordinates(households, districts, straight._replace(shape=self.state.get("bend", straight.shape)))
 
-    def _keep(self, approximations: tuple[Approximations, Approximations]) -> None:
-        for number, kind in enumerate(approximations):
+    def _keep(self, coordinates: Coordinates) -> None:
+        self.state["bend"] = coordinates.bend.shape
+        for number, kind in enumerate(coordinates[:2]):
             self.state |= {f"{name} {number}": values for name, values in kind._asdict().items()}
 
     def _slope_products(self, point: np.ndarray) -> np.ndarray:
-        at, households, *_ = unpack(self._model, self._approximations, point)
+        at, households, *_ = unpack(self._model, self._coordinates, point)
         slope = approximate_slope(self._rows, self._alternatives, self._blocks, at).own
         return slope_products(households.effects, slope * np.where(self._model.signs[:, None] != 0, at.own, 1))
 
     def _retune(self, curvatures: Sequence[Curvature], draws: np.ndarray | None, trials: list[Coefficients]) -> None:
-        """Adopt new approximations and a new metric, leaving every chain's effects where they are."""
+        """Adopt new coordinates and a new metric, leaving every chain's effects where they are."""
         mean = reduce(Curvature.plus, curvatures).mean()
-        approximations, metric = self._tuner.tune(mean, draws, self.state.get("products"))
+        coordinates, metric = self._tuner.tune(mean, draws, self.state.get("products"))
         points = self.state["points"].copy()
         for point in points:
-            where = unpack(self._model, self._approximations, point)
+            where = unpack(self._model, self._coordinates, point)
             tastes, areas = split(self._model, point)
-            tastes[:] = standardised(approximations[0], where.root, where.households.effects)
-            areas[:] = standardised(approximations[1], where.sigma, where.districts.effects)
-        self._keep(approximations)
+            straight = straightened(coordinates.bend, where.coefficients.fixed, where.households.effects)
+            tastes[:] = standardised(coordinates.households, where.root, straight)
+            areas[:] = standardised(coordinates.districts, where.sigma, where.districts.effects)
+        self._keep(coordinates)
         self.state |= {"points": points, **metric._asdict()}
         self._merge(mean.effects, trials)
 
     def _merge(self, effects: np.ndarray | None, trials: list[Coefficients]) -> None:
         """Remake the approximate gradient about the mean of the chains, with these mean effects if they are known."""
         model = self._model
-        draws = [unpack(model, self._approximations, point).coefficients for point in self.state["points"]]
+        draws = [unpack(model, self._coordinates, point).coefficients for point in self.state["points"]]
         anchor = Coefficients._make(np.mean(values, axis=0) for values in zip(*draws, strict=True))
         if effects is not None:
             tastes, areas = split(model, effects)
@@ -269,13 +278,12 @@ class Hamiltonian:
         # An occasional short step frees a chain from a corner that is too tight for the usual one.
         step = min(step, 1.0) * rng.uniform(0.85, 1.15) * (0.4 if rng.random() < 0.05 else 1.0)
         leaps = int(min(np.ceil(rng.uniform(*self._duration) / step), most_leaps))
+        if self._unevenness:
+            leaps = max(2, leaps - leaps % 2)
         momentum = rng.standard_normal(len(point))
         energy = momentum @ momentum / 2 - here.log_density
         metric = Metric(*(self.state[name] for name in Metric._fields))
-        try:
-            end, *found = leapfrog(self._target, metric, point, here.gradient, momentum, step, leaps)
-        except ZeroDivisionError:  # The trajectory has diverged so far that a scale is zero.
-            return _Move(here, np.inf)
+        end, *found = leapfrog(self._target, metric, point, here.gradient, momentum, step, leaps, self._unevenness)
         proposal = self._exactly(*found)
         with np.errstate(all="ignore"):
             error = float(momentum @ momentum / 2 - proposal.log_density - energy)

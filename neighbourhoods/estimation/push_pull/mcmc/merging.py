@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 
 from neighbourhoods.choice.choice_sets import Alternatives
-from neighbourhoods.choice.kernels.exponential import FAST, exp
+from neighbourhoods.choice.kernels.exponential import FAST, LOG2_E, exp
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients, destination_means, fold, log_sums
 from neighbourhoods.estimation.push_pull.mcmc.approximate import Blocks, moments
 from neighbourhoods.estimation.push_pull.mcmc.posterior import feature_spreads
-from neighbourhoods.estimation.push_pull.mcmc.powers import LOG2_E
+from neighbourhoods.estimation.push_pull.mcmc.powers import LANES, aligned_zeros
 from neighbourhoods.estimation.push_pull.problem import Problem
 from neighbourhoods.estimation.push_pull.rows import Rows, regrouped
 
@@ -19,7 +19,6 @@ RADII = (1.6, 1.1, 0.8, 0.6, 0.4, 0.0)
 ALLOWED_ERROR = 0.15  # The variance of the error in the log-likelihood. This alone rejects a fifth of proposals.
 _SMALL_MARKET = 64  # Merging gains nothing in a market of this many areas or fewer.
 _GROUP_SPREAD = 0.25  # How far a term may move the utility of a typical destination within a group of rows.
-_LANES = 32
 _ABSENT = -1e30
 
 
@@ -110,18 +109,18 @@ class Merger:
         alternatives = self._alternatives
         areas = self._area_features
         block, counts = self._partition(typical, levels)
-        padded = -(-counts // _LANES) * _LANES
+        padded = -(-counts // LANES) * LANES
         first = np.cumsum(padded) - padded
         district = np.zeros(padded.sum(), dtype=np.int64)
         entries = np.concatenate([start + np.arange(size) for start, size in zip(self._first, self._size, strict=True)])
         district[np.repeat(first, self._size) + block[entries]] = self._rows.district[entries]
 
-        # The values hold each view's tables, and then each set's.
+        # The values hold each view's tables, then every set's masses, and then likewise each pair feature's means.
         view_size = padded[self._market[self._view_lead]]
         size = padded[self._market[self._set_lead]]
-        lengths = np.concatenate([[0], view_size * 2 * areas, size * (1 + self._features - areas)])
-        view_start, start = np.split(np.cumsum(lengths)[:-1], [len(view_size)])
-        values = np.zeros(lengths.sum(), dtype=np.float32)
+        view_start = 2 * areas * (np.cumsum(view_size) - view_size)
+        start = 2 * areas * view_size.sum() + np.cumsum(size) - size
+        values = aligned_zeros(start[0] + size.sum() * (1 + self._features - areas))
         offset = self._rows.offset
         _tabulate_views(
             alternatives, self._view_lead, block, offset, typical[1 : 1 + areas], view_start, view_size, values
@@ -132,7 +131,7 @@ class Merger:
         mean_start = np.zeros((len(size), len(typical)), dtype=np.int64)
         mean_start[:, 1 : 1 + areas] = view_start[self._view_of, None] + 2 * size[:, None] * np.arange(areas)
         pairs = np.arange(1, 1 + self._features - areas)
-        mean_start[:, areas + pairs] = start[:, None] + size[:, None] * pairs
+        mean_start[:, areas + pairs] = start[:, None] + size.sum() * pairs
         return Blocks(
             values=values,
             mass_start=start,
@@ -147,6 +146,7 @@ class Merger:
             area_features=areas,
             set_of=self._set_of,
             groups=groups,
+            group_of=np.repeat(np.arange(len(groups) - 1, dtype=np.uint32), np.diff(groups)),
             correction=np.zeros((len(typical), len(self._set_of))),
         )
 
@@ -249,6 +249,7 @@ def _tabulate_sets(
     out: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write each block's mass, and then each pair feature's mean in it. Returns each set's log-sum and centre."""
+    blocks_in_all = counts.sum()
     log_sum = np.empty(len(leads))
     centre = np.zeros((len(leads), 1 + len(typical)))
     for chosen_from, n in enumerate(leads):
@@ -263,7 +264,7 @@ def _tabulate_sets(
             out[starts[chosen_from] + place] = LOG2_E * (mass[place] - log_sum[chosen_from])
             mass[place] = exp(mass[place] - log_sum[chosen_from])
         for feature in range(features):
-            means = starts[chosen_from] + (1 + feature - area_features) * count
+            means = starts[chosen_from] + (1 + feature - area_features) * blocks_in_all
             for i in range(len(share)):
                 place = block[alternatives.first[n] + i]
                 part = share[i] * alternatives.values[alternatives.starts[n, feature] + i]

@@ -28,7 +28,7 @@ class Metric(NamedTuple):
     row_edges: np.ndarray
     columns: np.ndarray
     entries: np.ndarray
-    regression: np.ndarray  # B transposed
+    regression: np.ndarray  # B transposed, without any leading rows of zeros
     root: np.ndarray  # C
 
 
@@ -44,14 +44,23 @@ def to_point(metric: Metric, standard: np.ndarray) -> np.ndarray:
         for entry in range(uint64(metric.row_edges[row]), uint64(metric.row_edges[row + 1])):
             total -= metric.entries[entry] * solved[metric.columns[entry]]
         solved[row] = total
-        result[metric.order[row]] = total
+        result[uint64(metric.order[row])] = total
+    change = result[effects:]
     for a in range(top):
-        change = 0.0
         for b in range(a + 1):
-            change += metric.root[a, b] * standard[effects + b]
-        result[effects + a] = change
-        for effect in range(uint64(effects)):
-            result[effect] -= metric.regression[a, effect] * change
+            change[a] += metric.root[a, b] * standard[effects + b]
+    # Four rows at a time, so that the result is read and written less often.
+    change = change[top - len(metric.regression) :]
+    fours = len(change) // 4 * 4
+    for a in range(0, fours, 4):
+        rows = metric.regression[a : a + 4]
+        by = (change[a], change[a + 1], change[a + 2], change[a + 3])
+        for i in range(uint64(effects)):
+            result[i] -= by[0] * rows[0, i] + by[1] * rows[1, i] + by[2] * rows[2, i] + by[3] * rows[3, i]
+    for a in range(fours, len(change)):
+        by_one = change[a]
+        for i in range(uint64(effects)):
+            result[i] -= by_one * metric.regression[a, i]
     return result
 
 
@@ -62,14 +71,16 @@ def to_standard(metric: Metric, gradient: np.ndarray) -> np.ndarray:
     top = len(metric.root)
     result = np.zeros(effects + top)
     for row in range(effects):
-        solved = result[row] + gradient[metric.order[row]]
+        solved = result[row] + gradient[uint64(metric.order[row])]
         for entry in range(uint64(metric.row_edges[row]), uint64(metric.row_edges[row + 1])):
             result[metric.columns[entry]] -= metric.entries[entry] * solved
         result[row] = solved * metric.scale[row]
+    skipped = top - len(metric.regression)
     for a in range(top):
         total = gradient[effects + a]
-        for effect in range(uint64(effects)):
-            total -= metric.regression[a, effect] * gradient[effect]
+        row = uint64(max(a - skipped, 0))
+        for effect in range(uint64(effects if a >= skipped else 0)):
+            total -= metric.regression[row, effect] * gradient[effect]
         for b in range(a + 1):
             result[effects + b] += metric.root[a, b] * total
     return result

@@ -1,7 +1,7 @@
 """The posterior density in unconstrained coordinates.
 
-A point holds the households' effects and then the districts', in the coordinates of `reparameterisation`, and then φ,
-the population's parameters: the entries of the covariance's Cholesky factor L, with logs on its diagonal;
+A point holds the households' effects and then the districts', in the coordinates of `reparameterisation` and `bending`,
+and then φ, the population's parameters: the entries of the covariance's Cholesky factor L, with logs on its diagonal;
 log σ and λ if the model has them; and the coefficients.
 """
 
@@ -14,6 +14,7 @@ from neighbourhoods.choice.choice_sets import Alternatives
 from neighbourhoods.choice.kernels.exponential import FAST
 from neighbourhoods.choice.parameters import DISTRICT_SD, LAMBDA, sd_name
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients
+from neighbourhoods.estimation.push_pull.mcmc.bending import Bend, Bent, bent, pull_back
 from neighbourhoods.estimation.push_pull.mcmc.reparameterisation import (
     Approximations,
     Transformed,
@@ -114,9 +115,18 @@ def local_count(model: Model) -> int:
     return model.households * len(model.random) + model.districts
 
 
+class Coordinates(NamedTuple):
+    """What turns a point's coordinates into effects."""
+
+    households: Approximations
+    districts: Approximations
+    bend: Bend
+
+
 class Unpacked(NamedTuple):
     coefficients: Coefficients
-    households: Transformed
+    households: Bent
+    straight: Transformed  # the households' effects before they are bent
     districts: Transformed
     root: np.ndarray  # L
     sigma: np.ndarray  # σ, as a 1 by 1 matrix
@@ -131,7 +141,7 @@ def split(model: Model, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def unpack(model: Model, approximations: tuple[Approximations, Approximations], point: np.ndarray) -> Unpacked:
+def unpack(model: Model, coordinates: Coordinates, point: np.ndarray) -> Unpacked:
     count = len(model.random)
     first = local_count(model)
     root = np.zeros((count, count))
@@ -148,8 +158,9 @@ def unpack(model: Model, approximations: tuple[Approximations, Approximations], 
         stay_scale[0] = point[after + 1]
     fixed = point[len(point) - len(model.prior_mean) :].copy()
     tastes, areas = split(model, point)
-    households = to_effects(approximations[0], root, tastes)
-    districts = to_effects(approximations[1], sigma, areas)
+    straight = to_effects(coordinates.households, root, tastes)
+    households = bent(coordinates.bend, fixed, straight.effects, straight.inverse_root)
+    districts = to_effects(coordinates.districts, sigma, areas)
     own = households.effects.copy()
     for a in range(count):
         mean = fixed[model.random[a]]
@@ -158,18 +169,21 @@ def unpack(model: Model, approximations: tuple[Approximations, Approximations], 
             own[a, household] += mean
         for household in range(model.households if sign else 0):
             own[a, household] = sign * np.exp(own[a, household])
-    return Unpacked(Coefficients(fixed, own, districts.effects[0], stay_scale), households, districts, root, sigma)
+    at = Coefficients(fixed, own, districts.effects[0], stay_scale)
+    return Unpacked(at, households, straight, districts, root, sigma)
 
 
 @njit(cache=True, nogil=True, fastmath=FAST, error_model="numpy")
-def with_prior(model: Model, point: np.ndarray, where: Unpacked, slope: Coefficients) -> tuple[float, np.ndarray]:
+def with_prior(
+    model: Model, bend: Bend, point: np.ndarray, where: Unpacked, slope: Coefficients
+) -> tuple[float, np.ndarray]:
     """The log prior at a point, up to a constant; and the log posterior's gradient, given the log-likelihood's."""
-    at, households, districts, root, scale = where
+    at, households, straight, districts, root, scale = where
     count = len(model.random)
     first = local_count(model)
     terms = len(point) - len(at.fixed)
     gradient = np.empty(len(point))
-    prior = households.log_prior + districts.log_prior
+    prior = households.log_prior + straight.log_prior + districts.log_prior
     sigma = scale[0, 0]
     for term in range(len(at.fixed)):
         departure = at.fixed[term] - model.prior_mean[term]
@@ -181,7 +195,9 @@ def with_prior(model: Model, point: np.ndarray, where: Unpacked, slope: Coeffici
         gradient[terms + model.random[a]] += slope.own[a].sum()
 
     tastes, areas = split(model, point)
-    on_tastes, on_root = gradients(households, tastes, slope.own)
+    on_root = np.zeros((count, count))
+    pull_back(bend, households, straight.inverse_root, slope.own, gradient[terms:], on_root)
+    on_tastes, by_straight = gradients(straight, tastes, slope.own)
     on_areas, on_sigma = gradients(districts, areas, slope.districts.reshape(1, model.districts))
     for entry, value in enumerate(on_tastes.ravel()):
         gradient[entry] = value
@@ -194,6 +210,7 @@ def with_prior(model: Model, point: np.ndarray, where: Unpacked, slope: Coeffici
         prior += model.diagonal_power[a] * np.log(root[a, a])
         prior -= (model.spread_precision[a] * variance + model.spread_power * np.log(variance)) / 2
         for b in range(a + 1):
+            on_root[a, b] += by_straight[a, b]
             on_root[a, b] -= (model.spread_precision[a] + model.spread_power / variance) * root[a, b]
     for entry in range(len(model.entries)):
         a = model.entries[entry, 0]
@@ -203,8 +220,9 @@ def with_prior(model: Model, point: np.ndarray, where: Unpacked, slope: Coeffici
     after = first + len(model.entries)
     if model.districts:
         if model.flat:
-            prior -= INVERSE_GAMMA * (2 * point[after] + sigma**-2)
-            gradient[after] = 2 * INVERSE_GAMMA * (sigma**-2 - 1)
+            precision = 1 / sigma**2  # Numba's negative powers raise an error at zero, whatever the error model.
+            prior -= INVERSE_GAMMA * (2 * point[after] + precision)
+            gradient[after] = 2 * INVERSE_GAMMA * (precision - 1)
         else:
             prior += point[after] - (sigma / DISTRICT_SD_SD) ** 2 / 2
             gradient[after] = 1 - (sigma / DISTRICT_SD_SD) ** 2

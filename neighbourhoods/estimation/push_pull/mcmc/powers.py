@@ -1,67 +1,155 @@
-"""Powers of two for the sampler's two inner loops, which are little else.
+"""The sampler's inner loop, which sums powers of two, written as vector instructions.
 
-They take fewer instructions than `choice.kernels.exponential.exp`, because the caller scales its coefficients by
-log2(e) once, the polynomials are Chebyshev fits in two independent halves, and one addition rounds the argument and
-leaves the whole part where a shift can make an exponent of it.
+The compiler's own version of it takes several times as long on a market of a few hundred areas, in checks and
+remainders. A loop here covers a whole number of vectors.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic, overload
-from numpy.polynomial import Chebyshev, Polynomial
+from llvmlite import ir
+from numba import njit, types, uint64
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-LOG2_E = 1 / math.log(2)
+from neighbourhoods.choice.kernels.exponential import emit_exp2
 
-# For each precision: its type, and the polynomial's degree, which is odd.
-_PRECISIONS: dict[Any, tuple[Any, int]] = {types.float32: (np.float32, 3), types.float64: (np.float64, 9)}
-
-
-def exp2(x: float) -> float:
-    """In compiled code, 2^x to a relative 2e-4 in float32 and 1e-13 in float64, if x has been `clipped`."""
-    return 2.0**x
+Intrinsic = tuple[Any, Callable[..., Any]]
+Term = tuple[float, np.ndarray, int]  # A coefficient, an array and a start in it.
+LANES = 16
+_CACHE_LINE = 64
+_AHEAD = 4096  # Bytes.
 
 
 @njit(cache=True, nogil=True, forceinline=True)
 def clipped(x: float, limit: float) -> float:
-    """x within ±limit. The limit must leave 2^x a normal number."""
+    """x within ±limit. For `exp2`, the limit must leave 2^x a normal number."""
     above = x if x > -limit else -limit
     return above if above < limit else limit
 
 
+@njit(cache=True, nogil=True)
+def aligned_zeros(size: int) -> np.ndarray:
+    """Zeros in single precision, placed so that no vector of them straddles two cache lines."""
+    spare = np.zeros(size + LANES, np.float32)
+    skipped = -np.int64(spare.ctypes.data) % _CACHE_LINE // spare.itemsize
+    return spare[skipped : skipped + size]
+
+
+@njit(cache=True, nogil=True, forceinline=True, _nrt=False)
+def power_at(terms: tuple[Term, ...], place: int) -> float:
+    """The sum of the terms at one place."""
+    power = 0.0
+    for coefficient, values, start in terms:
+        power += coefficient * values[start + place]
+    return power
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def greatest_power(terms: tuple[Term, ...], size: int) -> float:
+    greatest = -np.inf
+    for place in range(size):
+        greatest = max(greatest, power_at(terms, place))
+    return greatest
+
+
 @intrinsic
-def _add_to_exponent(_: Any, value: types.Float, rounded: types.Float) -> tuple[Any, Callable[..., Any]]:
-    """`value` times two to the power of the integer in the last bits of `rounded`."""
-    digits = np.finfo(_PRECISIONS[value][0]).nmant
+def weigh(
+    _: Any, weights: types.Array, size: types.Integer, shift: types.Float, limit: types.Float, terms: types.UniTuple
+) -> Intrinsic:
+    """Set the first `size` weights to 2^clipped(sum of the terms - shift, limit).
+
+    The result is the weights' sum, and then for each `Term` the sum of their products with its array. Those that the
+    caller ignores are not computed. The last two terms' arrays are fetched ahead, so they may be too long to cache.
+    """
+    real = weights.dtype
+    result = types.UniTuple(real, 1 + len(terms))
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        integer = context.get_value_type(types.int32 if value.bitwidth == 32 else types.int64)
-        exponent = builder.shl(builder.bitcast(arguments[1], integer), integer(digits))
-        return builder.bitcast(builder.add(builder.bitcast(arguments[0], integer), exponent), arguments[0].type)
+        lanes = _Lanes(context, builder, weights)
+        out, count, lowered, highest = arguments[:4]
+        parts = [cgutils.unpack_tuple(builder, term) for term in cgutils.unpack_tuple(builder, arguments[4])]
+        sums = [cgutils.alloca_once_value(builder, lanes.vector(0.0)) for _ in range(len(result))]
+        with cgutils.for_range_slice(builder, count.type(0), count, count.type(LANES)) as (place, _):
+            loaded = [lanes.load(values, builder.add(start, place)) for _, values, start in parts]
+            for _, values, start in parts[-2:]:
+                lanes.prefetch(values, builder.add(start, place))
+            power = lanes.spread(builder.fneg(lowered))
+            for (coefficient, *_), values in zip(parts, loaded, strict=True):
+                power = lanes.multiply_add(lanes.spread(coefficient), values, power)
+            for side, bound in ((">", lanes.spread(builder.fneg(highest))), ("<", lanes.spread(highest))):
+                power = builder.select(builder.fcmp_ordered(side, power, bound), power, bound)
+            weight = emit_exp2(builder, power, real)
+            lanes.store(weight, out, place)
+            for total, values in zip(sums, [lanes.vector(1.0), *loaded], strict=True):
+                builder.store(lanes.multiply_add(weight, values, builder.load(total)), total)
+        return context.make_tuple(builder, result, [lanes.sum(builder.load(total)) for total in sums])
 
-    return value(value, value), emit
+    return result(weights, uint64, real, real, terms), emit
 
 
-@overload(exp2, jit_options={"fastmath": {"contract"}, "forceinline": True}, strict=False)
-def _compiled_exp2(x: types.Float) -> Callable[[Any], Any]:
-    real, degree = _PRECISIONS[x]
-    fitted = Chebyshev.interpolate(np.exp2, degree, domain=(-0.5, 0.5)).convert(kind=Polynomial).coef[::-1]
-    odd = tuple(map(real, fitted[::2]))
-    even = tuple(map(real, fitted[1::2]))
-    rounder = real(1.5 * 2.0 ** np.finfo(real).nmant)
+@intrinsic
+def add_scaled(
+    _: Any, out: types.Array, start: types.Integer, size: types.Integer, scale: types.Float, values: types.Array
+) -> Intrinsic:
+    """Add a multiple of the first `size` values to `out`, from a start in it."""
 
-    def vectorisable(x: Any) -> Any:
-        rounded = x + rounder
-        fraction = x - (rounded - rounder)
-        square = fraction * fraction
-        odd_part = odd[0]
-        even_part = even[0]
-        for place in range(1, degree // 2 + 1):
-            odd_part = odd_part * square + odd[place]
-            even_part = even_part * square + even[place]
-        return _add_to_exponent(odd_part * fraction + even_part, rounded)
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        lanes = _Lanes(context, builder, out)
+        target, first, count, factor, source = arguments
+        with cgutils.for_range_slice(builder, count.type(0), count, count.type(LANES)) as (place, _):
+            there = builder.add(first, place)
+            total = lanes.multiply_add(lanes.spread(factor), lanes.load(source, place), lanes.load(target, there))
+            lanes.store(total, target, there)
+        return context.get_dummy_value()
 
-    return vectorisable
+    return types.void(out, uint64, uint64, out.dtype, out), emit
+
+
+class _Lanes:
+    """Emits instructions on vectors from arrays of one type."""
+
+    def __init__(self, context: Any, builder: Any, kind: types.Array) -> None:
+        self._builder = builder
+        self._data = lambda array: context.make_array(kind)(context, builder, array).data
+        self._bytes = kind.dtype.bitwidth // 8
+        self.vector = ir.VectorType(context.get_value_type(kind.dtype), LANES)
+
+    def load(self, array: Any, place: Any) -> Any:
+        return self._builder.load(self._address(array, place), align=self._bytes)
+
+    def store(self, values: Any, array: Any, place: Any) -> None:
+        self._builder.store(values, self._address(array, place), align=self._bytes)
+
+    def prefetch(self, array: Any, place: Any) -> None:
+        """Ask for a vector that is further on. It does no harm if that is past the array's end."""
+        builder = self._builder
+        word = ir.IntType(32)
+        byte = ir.IntType(8).as_pointer()
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch.p0", (), ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        )
+        here = builder.bitcast(self._address(array, place), byte)
+        for ahead in range(_AHEAD, _AHEAD + LANES * self._bytes, _CACHE_LINE):
+            builder.call(hint, [builder.gep(here, [word(ahead)]), word(0), word(3), word(1)])
+
+    def spread(self, value: Any) -> Any:
+        """A vector with one value in every lane."""
+        first = self._builder.insert_element(self.vector(None), value, ir.IntType(32)(0))
+        return self._shuffled(first, [0] * LANES)
+
+    def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
+        return self._builder.fadd(self._builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
+
+    def sum(self, values: Any) -> Any:
+        while (half := values.type.count // 2) > 0:
+            lower = self._shuffled(values, list(range(half)))
+            values = self._builder.fadd(lower, self._shuffled(values, list(range(half, 2 * half))))
+        return self._builder.extract_element(values, ir.IntType(32)(0))
+
+    def _shuffled(self, values: Any, lanes: list[int]) -> Any:
+        return self._builder.shuffle_vector(values, values, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+    def _address(self, array: Any, place: Any) -> Any:
+        return self._builder.bitcast(self._builder.gep(self._data(array), [place]), self.vector.as_pointer())

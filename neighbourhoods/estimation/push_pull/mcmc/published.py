@@ -13,7 +13,8 @@ from neighbourhoods.choice.choice_sets import Alternatives
 from neighbourhoods.choice.kernels.exponential import FAST
 from neighbourhoods.choice.kernels.logit import exponentiate
 from neighbourhoods.errors import InputError
-from neighbourhoods.estimation.push_pull.likelihood import Coefficients, fold, information, log_sums, without_effects
+from neighbourhoods.estimation.push_pull.likelihood import Coefficients, fold, information, without_effects
+from neighbourhoods.estimation.push_pull.mcmc.exact import grouped_log_sums
 from neighbourhoods.estimation.push_pull.mcmc.hmc import starting_means
 from neighbourhoods.estimation.push_pull.mcmc.posterior import (
     INVERSE_GAMMA,
@@ -151,7 +152,7 @@ class _Sweep:
         rows = self.rows
         alternatives = self.sampler.alternatives
         (folded, effects) = self._folded()
-        sums = log_sums(alternatives, folded, effects) if sums is None else sums
+        sums = grouped_log_sums(rows.groups, alternatives, folded, effects) if sums is None else sums
         moves = (folded[1:, rows.move_row] * self.sampler.chosen).sum(axis=0)
         moves += rows.move_count * effects[alternatives.first[rows.move_row] + rows.move_place]
         values = rows.stays * folded[0] - rows.total * np.logaddexp(folded[0], sums)

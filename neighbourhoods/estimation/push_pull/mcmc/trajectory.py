@@ -9,8 +9,7 @@ from neighbourhoods.choice.choice_sets import Alternatives
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients
 from neighbourhoods.estimation.push_pull.mcmc.approximate import Blocks, approximate_slope
 from neighbourhoods.estimation.push_pull.mcmc.metric import Metric, to_point, to_standard
-from neighbourhoods.estimation.push_pull.mcmc.posterior import Model, unpack, with_prior
-from neighbourhoods.estimation.push_pull.mcmc.reparameterisation import Approximations
+from neighbourhoods.estimation.push_pull.mcmc.posterior import Coordinates, Model, unpack, with_prior
 from neighbourhoods.estimation.push_pull.rows import Rows
 
 
@@ -18,7 +17,7 @@ class Target(NamedTuple):
     """All that the posterior density and its approximate gradient depend on."""
 
     model: Model
-    approximations: tuple[Approximations, Approximations]
+    coordinates: Coordinates
     rows: Rows
     alternatives: Alternatives
     blocks: Blocks
@@ -26,9 +25,9 @@ class Target(NamedTuple):
 
 def evaluate(target: Target, point: np.ndarray) -> tuple[Coefficients, float, np.ndarray]:
     """A point's coefficients and log prior, and the approximate gradient of the log posterior."""
-    where = unpack(target.model, target.approximations, point)
+    where = unpack(target.model, target.coordinates, point)
     slope = approximate_slope(target.rows, target.alternatives, target.blocks, where.coefficients)
-    prior, gradient = with_prior(target.model, point, where, slope)
+    prior, gradient = with_prior(target.model, target.coordinates.bend, point, where, slope)
     return where.coefficients, prior, gradient
 
 
@@ -44,15 +43,21 @@ def leapfrog(
     momentum: np.ndarray,
     step: float,
     leaps: int,
+    unevenness: float,
 ) -> tuple[np.ndarray, Coefficients, float, np.ndarray]:
-    """The end of a trajectory of at least one step, and what `evaluate` finds there. `momentum` is updated."""
+    """The end of a trajectory of at least one step, and what `evaluate` finds there. `momentum` is updated.
+
+    The kicks are alternately weaker and stronger by the share `unevenness`. Unless that is zero, only an even number of
+    leaps is reversible.
+    """
     point = start.copy()
-    _add(momentum, step / 2, to_standard(metric, gradient))
+    _add(momentum, step * (1 - unevenness) / 2, to_standard(metric, gradient))
     while True:
         _add(point, step, to_point(metric, momentum))
         at, prior, gradient = _evaluate(target, point)
         leaps -= 1
-        _add(momentum, step if leaps > 0 else step / 2, to_standard(metric, gradient))
+        kick = step * (1 + unevenness if leaps % 2 else 1 - unevenness)
+        _add(momentum, kick if leaps > 0 else kick / 2, to_standard(metric, gradient))
         if leaps <= 0:
             return point, at, prior, gradient
 

@@ -5,12 +5,12 @@ import pytest
 from numba import njit
 
 import neighbourhoods as nh
+from neighbourhoods.choice.kernels.exponential import exp2
 from neighbourhoods.errors import Cancelled
 from neighbourhoods.estimation.checkpoint import Checkpoint
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients, log_likelihood
 from neighbourhoods.estimation.push_pull.mcmc import merging
 from neighbourhoods.estimation.push_pull.mcmc.approximate import approximate_log_likelihood, approximate_slope
-from neighbourhoods.estimation.push_pull.mcmc.powers import exp2
 from neighbourhoods.estimation.push_pull.problem import Problem
 from neighbourhoods.estimation.push_pull.rows import build_rows
 from neighbourhoods.progress import Monitor
@@ -46,7 +46,7 @@ def case(places, panel):
     return rows, alternatives, merging.Merger(problem, rows, alternatives), point(), point()
 
 
-@pytest.mark.parametrize(("kind", "limit", "error"), [(np.float32, 80, 2e-4), (np.float64, 900, 1e-13)])
+@pytest.mark.parametrize(("kind", "limit", "error"), [(np.float32, 80, 4e-7), (np.float64, 900, 1e-13)])
 def test_powers_of_two_are_as_accurate_as_stated(kind, limit, error):
     powers = np.linspace(-limit, limit, 4099).astype(kind)
     compiled = njit(lambda x: exp2(x))

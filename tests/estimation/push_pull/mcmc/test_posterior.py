@@ -7,12 +7,12 @@ from scipy.special import expit
 
 import neighbourhoods as nh
 from neighbourhoods.estimation.push_pull.likelihood import Coefficients, log_likelihood, without_effects
-from neighbourhoods.estimation.push_pull.mcmc import posterior, reparameterisation
+from neighbourhoods.estimation.push_pull.mcmc import bending, posterior, reparameterisation
 from neighbourhoods.estimation.push_pull.mcmc.approximate import approximate_log_likelihood
 from neighbourhoods.estimation.push_pull.mcmc.exact import total_log_likelihood
 from neighbourhoods.estimation.push_pull.mcmc.hmc import Hamiltonian
 from neighbourhoods.estimation.push_pull.mcmc.metric import Metric, to_point, to_standard
-from neighbourhoods.estimation.push_pull.mcmc.trajectory import evaluate
+from neighbourhoods.estimation.push_pull.mcmc.trajectory import evaluate, leapfrog
 from neighbourhoods.estimation.push_pull.problem import Problem
 from neighbourhoods.estimation.push_pull.rows import build_rows, single_precision
 from neighbourhoods.estimation.push_pull.settings import ModelSettings
@@ -41,6 +41,8 @@ def started(region, panel, form):
     problem = Problem(settings, panel, region)
     sampler = Hamiltonian(problem, *build_rows(problem))
     sampler.start(Progress("Starting", 1, False))
+    if len(sampler._coordinates.bend.terms):  # The first bend is too slight to test.
+        sampler.state["bend"] = fitted_bend(sampler)[0].shape
     point = sampler.state["points"][0]
     point[posterior.local_count(sampler._model) :] += np.random.default_rng(0).normal(
         0, 0.1, len(point) - posterior.local_count(sampler._model)
@@ -48,12 +50,21 @@ def started(region, panel, form):
     return problem, sampler, point
 
 
+def fitted_bend(sampler):
+    """A bend for widely spread tastes, with the coefficients and the approximations that it was fitted to."""
+    fixed = np.full(len(sampler._model.prior_mean), -0.1)
+    root = np.diag([0.6, 1.0, 1.0])
+    blank = reparameterisation.blank_approximations(3, sampler._model.households)
+    centred = reparameterisation.to_effects(blank, root, np.zeros((3, sampler._model.households)))
+    return sampler._bender.fit(fixed, root, centred)[0], fixed, centred
+
+
 def density(sampler, point):
     """The exact log posterior, the log-likelihood, and the exact gradient of the first."""
-    where = posterior.unpack(sampler._model, sampler._approximations, point)
+    where = posterior.unpack(sampler._model, sampler._coordinates, point)
     slope = log_likelihood(sampler._rows, sampler._alternatives, where.coefficients)[1]
     likelihood = total_log_likelihood(sampler._rows, sampler._alternatives, where.coefficients)
-    prior, gradient = posterior.with_prior(sampler._model, point, where, slope)
+    prior, gradient = posterior.with_prior(sampler._model, sampler._coordinates.bend, point, where, slope)
     return likelihood + prior, likelihood, gradient
 
 
@@ -66,7 +77,7 @@ def jacobian(function, point, step=1e-5):
 @pytest.mark.parametrize("form", FORMS)
 def test_likelihood_matches_plain_numpy(region, panel, form):
     problem, sampler, point = started(region, panel, form)
-    at, occasions = posterior.unpack(sampler._model, sampler._approximations, point).coefficients, problem.occasions
+    at, occasions = posterior.unpack(sampler._model, sampler._coordinates, point).coefficients, problem.occasions
     coefficients = {term.name: value for term, value in zip(problem.terms, at.fixed, strict=True)}
     coefficients |= dict(zip(problem.random_names, at.own[:, occasions.household] if form else [], strict=True))
     effects = at.districts[problem.district] if len(at.districts) else np.zeros(len(region))
@@ -91,7 +102,7 @@ def test_density_is_the_stated_prior_under_the_change_of_variables(region, panel
 
     def natural(there):
         """The effects, and the parameters on the scale that their priors are stated on."""
-        at, households, _, root, sigma = posterior.unpack(model, sampler._approximations, there)
+        at, households, *_, root, sigma = posterior.unpack(model, sampler._coordinates, there)
         covariance = root @ root.T
         values = posterior.population(problem, at.fixed, covariance, sigma[0, 0], at.stay_scale[0])
         if model.flat:
@@ -99,7 +110,7 @@ def test_density_is_the_stated_prior_under_the_change_of_variables(region, panel
         return np.concatenate([values, households.effects.ravel(), at.districts])
 
     def expected(there):
-        at, households, _, root, ((sigma,),) = posterior.unpack(model, sampler._approximations, there)
+        at, households, *_, root, ((sigma,),) = posterior.unpack(model, sampler._coordinates, there)
         covariance = root @ root.T
         total = stats.multivariate_normal(cov=covariance).logpdf(households.effects.T).sum()
         total += stats.norm.logpdf(at.districts, 0, sigma).sum() + np.linalg.slogdet(jacobian(natural, there))[1]
@@ -127,6 +138,40 @@ def test_a_perfect_approximation_makes_the_coordinates_standard_normal_for_any_c
     np.testing.assert_allclose(
         reparameterisation.standardised(approximations, root, transformed.effects), standard, atol=1e-9
     )
+
+
+def test_a_bend_skews_the_taste_for_distance_but_keeps_its_mean_and_spread_and_can_be_undone(region, panel):
+    bend, fixed, centred = fitted_bend(started(region, panel, FORMS[4])[1])
+    assert len(bend.terms) == 2
+    effects = []
+    for value in stats.norm.ppf((np.arange(400) + 0.5) / 400, scale=0.6):
+        straight = np.full(centred.effects.shape, value)
+        effects.append(bending.bent(bend, fixed, straight, centred.inverse_root).effects)
+        np.testing.assert_allclose(bending.straightened(bend, fixed, effects[-1]), straight, atol=1e-9)
+    tastes = np.array(effects)[:, bend.column]
+    np.testing.assert_allclose(tastes.mean(axis=0), 0, atol=0.01)
+    np.testing.assert_allclose(tastes.std(axis=0), 0.6, rtol=0.02)
+    assert stats.skew(tastes).max() < 1e-9 and stats.skew(tastes).min() < -0.3
+
+
+@pytest.mark.parametrize(("leaps", "unevenness"), [(3, 0.0), (4, 0.2)])
+def test_a_trajectory_retraces_its_steps(region, panel, leaps, unevenness):
+    _, sampler, point = started(region, panel, FORMS[3])
+    target, metric = sampler._target, Metric(*(sampler.state[name] for name in Metric._fields))
+    momentum = np.random.default_rng(0).standard_normal(len(point))
+    end, *_, gradient = leapfrog(target, metric, point, evaluate(target, point)[2], momentum, 0.02, leaps, unevenness)
+    back = leapfrog(target, metric, end, gradient, -momentum, 0.02, leaps, unevenness)[0]
+    assert np.abs(end - point).max() > 0.05
+    np.testing.assert_allclose(back, point, atol=1e-5)
+
+
+@pytest.mark.parametrize("extreme", [-800.0, 800.0, np.nan])
+def test_a_spread_that_has_run_away_raises_no_error(region, panel, extreme):
+    _, sampler, point = started(region, panel, FORMS[3])
+    for spread in (0, len(sampler._model.entries)):
+        there = point.copy()
+        there[posterior.local_count(sampler._model) + spread] = extreme
+        assert not np.isfinite(evaluate(sampler._target, there)[1])
 
 
 def test_the_metrics_two_maps_are_transposes(region, panel):
