@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from neighbourhoods.errors import InputError, listing
 from neighbourhoods.files.grid import Grid
-from neighbourhoods.files.text import column_name
+from neighbourhoods.files.text import column_name, plain_code
 from neighbourhoods.files.totals import total_rows
 
 _SEARCHED = 200  # How many rows at each end may be titles or notes.
@@ -105,7 +105,7 @@ def _is_square(grid: Grid, top: int) -> bool:
     """Whether the first column repeats the headers, as the origins of a matrix of flows do its destinations."""
     header = grid.row(top)
     first = set(grid.column(0, np.arange(top + 1, min(len(grid), top + 2 * len(header)))).to_pylist()) - {""}
-    return len(first) > 1 and 2 * len(first & set(header)) > len(first)
+    return len(first) > 1 and 2 * len({*map(plain_code, first)} & {*map(plain_code, header)}) > len(first)
 
 
 def _header_row(grid: Grid, expected: Collection[str]) -> int:

@@ -34,6 +34,11 @@ def column_name(header: object) -> str:
     return re.sub(r"\s+", "_", text.strip().lower())
 
 
+def plain_code(code: object) -> str:
+    """A code without what programs do to it as a header: R writes 101 as X101, and pandas may write it as 101.0."""
+    return re.sub(r"^x?(\d+)(\.0+)?$", r"\1", column_name(code))
+
+
 def as_utf8(content: bytes, source: Path) -> bytes:
     """What `decode` gives, as UTF-8. A file that is already so, as most large ones are, is not copied."""
     body = content.removeprefix(codecs.BOM_UTF8)

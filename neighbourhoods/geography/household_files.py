@@ -10,6 +10,7 @@ import pandas as pd
 from neighbourhoods.errors import InputError, Notice, caution, listing, notice
 from neighbourhoods.files import tables
 from neighbourhoods.files.loading import load
+from neighbourhoods.files.missing import refuse_undeclared
 from neighbourhoods.files.output import digest
 from neighbourhoods.geography.areas import Geography, declared_codes, housing
 from neighbourhoods.geography.codes import why_unmatched
@@ -30,6 +31,7 @@ def with_household_file(geography: Geography, given: HouseholdSource) -> Geograp
     table, source = load(
         given, ["area", "household"], missing=missing, keys=[WEIGHT], areas=everywhere, elsewhere=None, name=name
     )
+    refuse_undeclared(table, table.columns.intersection([WEIGHT]), missing, source)
     table = _in_order(_checked(table, source, everywhere))
     if "deprived" in table and "deprived_share" not in geography.areas:
         geography = _with_deprived_shares(geography, table, source)
@@ -40,7 +42,7 @@ def with_household_file(geography: Geography, given: HouseholdSource) -> Geograp
     for market in areas["market"][totals.groupby(areas["market"]).transform("sum") < 0.5][:1]:
         raise InputError(f"{source} has no households in the market '{market}'. Add them, or pick other markets.")
     _refuse_crowding(geography, totals, source)
-    notes += _shortfalls(areas, totals, source)
+    notes += _shortfalls(areas, totals, source) + _namesakes(table, areas, source)
     reached = np.floor(totals.groupby(areas["market"]).cumsum() + 0.5)
     counts = (reached - reached.groupby(areas["market"]).shift(fill_value=0)).astype(np.int64)
     counts = np.minimum(counts, np.ceil(totals.round(6)).astype(np.int64))
@@ -127,3 +129,12 @@ def _shortfalls(areas: pd.DataFrame, totals: pd.Series, source: str) -> list[Not
             caution(f"{source} has nobody in {len(empty):,} inhabited area(s), which start empty: {listing(empty, 3)}.")
         )
     return notes
+
+
+def _namesakes(table: pd.DataFrame, areas: pd.DataFrame, source: str) -> list[Notice]:
+    """A name such as `rent` may be both a household's and an area's, and a formula cannot say which it means."""
+    shared = table.columns.drop(WEIGHT).intersection(areas.select_dtypes("number").columns)
+    if shared.empty:
+        return []
+    said = f"{source} has {listing(shared)}, and so do the areas. Terms in push and pull read the area's"
+    return [notice(f"{said}, and terms in stay the household's. To use a household's in all three, rename it.")]

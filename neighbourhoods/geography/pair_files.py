@@ -11,8 +11,9 @@ from neighbourhoods.errors import InputError, listing, notice, quiet, suggest
 from neighbourhoods.files import tables
 from neighbourhoods.files.loading import load
 from neighbourhoods.files.missing import blanked, refuse_undeclared
-from neighbourhoods.files.request import Missing
+from neighbourhoods.files.request import Missing, Remarks, attach, codes_of, remarks_on
 from neighbourhoods.files.settings import beside
+from neighbourhoods.files.text import plain_code
 from neighbourhoods.geography.codes import why_unmatched
 from neighbourhoods.geography.omx import open_matrix
 from neighbourhoods.geography.pairs import Measure
@@ -109,6 +110,7 @@ def _from_long(table: pd.DataFrame, source: str, request: _Request) -> list[Meas
             place: part[list(_ENDS)].assign(value=values).pivot(index="origin", columns="destination", values="value")
             for place, part in rows.items()
         }
+        _refuse_filler(name, column, source, squares, request)
         measures.append(_measure(name, source, squares))
     return measures
 
@@ -119,8 +121,8 @@ def _from_square(table: pd.DataFrame, source: str, stem: str, request: _Request)
     first = table.columns[0]
     _require_our_codes(table[first], source, request)
     tables.refuse(table, table[first].duplicated(), first, source, "is a duplicate of an earlier row")
-    header_of = {code: tables.column_name(code) for code in table[first].dropna()}
-    headed = table[first].map(header_of).isin(table.columns[1:])
+    header_of = _headers_of(table[first].dropna(), table.columns[1:])
+    headed = table[first].isin(header_of)
     problem = "has a row and no column. A square table has the same codes along both sides"
     tables.refuse(table, ~headed & table[first].isin(request.areas["area"]), first, source, problem)
 
@@ -129,7 +131,15 @@ def _from_square(table: pd.DataFrame, source: str, stem: str, request: _Request)
         return np.column_stack([tables.numbers(rows, header_of[code], source) for code in rows[first]])
 
     names = _chosen([stem], source, request)
-    return [_from_matrix(name, source, table[first], among, request) for name in names]
+    return [_from_matrix(name, source, table[first], among, request, remarks_on(table)) for name in names]
+
+
+def _headers_of(codes: pd.Series, headers: pd.Index) -> dict[str, str]:
+    """The column of each code that has one: under its own name, or else under a spelling that no other code has."""
+    exact = {code: name for code in codes if (name := tables.column_name(code)) in headers}
+    spare = {plain_code(header): header for header in headers.difference(list(exact.values()))}
+    rest = codes[~codes.isin(exact)]
+    return exact | {code: spare.pop(plain_code(code)) for code in rest if plain_code(code) in spare}
 
 
 def _read_omx(source: str, request: _Request) -> list[Measure]:
@@ -149,19 +159,63 @@ def _read_omx(source: str, request: _Request) -> list[Measure]:
 
 
 def _from_matrix(
-    name: str, source: str, codes: pd.Series, among: Callable[..., np.ndarray], request: _Request
+    name: str,
+    source: str,
+    codes: pd.Series,
+    among: Callable[..., np.ndarray],
+    request: _Request,
+    remarks: Remarks | None = None,
 ) -> Measure:
-    """A measure from a matrix whose rows have the `codes`, and from which `among` takes some rows and their columns."""
+    """A measure from a matrix whose rows have the `codes`, and from which `among` takes some rows and their columns.
+
+    The `remarks` are those on a square table, whose columns are all one measure.
+    """
     market = codes.map(request.areas.set_index("area")["market"])
     _require_room(market, 1, source)
     squares = {}
     for place, rows in market.groupby(market).indices.items():
         cells = pd.DataFrame({name: among(rows).ravel()}, index=codes.index[rows].repeat(len(rows)))
         cells = blanked(cells, request.missing, source, (), None)
+        if remarks is not None:
+            attach(cells, _pooled(remarks, cells[name]))
         refuse_undeclared(cells, [name], request.missing, source)
         labels = codes.iloc[rows].to_numpy()
         squares[place] = pd.DataFrame(cells[name].to_numpy(float).reshape(len(rows), -1), labels, labels)
+    _refuse_filler(name, name, source, squares, request)
     return _measure(name, source, squares)
+
+
+def _pooled(remarks: Remarks, cells: pd.Series) -> Remarks:
+    """The remarks on a square table's columns, as remarks on some of its cells."""
+    name = str(cells.name)
+    written = pd.Series(list(remarks.thousands.values()), dtype=object)
+    pointed = next(iter(written[written.astype(float).isin(cells)]), "")
+    return Remarks(thousands={name: pointed}, currencies={name: next(iter(remarks.currencies.values()), "")})
+
+
+def _refuse_filler(name: str, column: str, source: str, squares: Mapping[str, pd.DataFrame], request: _Request) -> None:
+    """Refuse zeros that fill half of a table, or an unconnected area's pairs. They would be the easiest moves."""
+    if codes_of(request.missing, column) == ():
+        return
+    overrule = f"If the zeros are real, write missing = {{ {column} = [] }}."
+    for place, square in squares.items():
+        labels = square.index.intersection(square.columns)
+        values = square.loc[labels, labels].to_numpy()
+        zero = values == 0
+        own = np.eye(len(labels), dtype=bool)
+        if len(labels) > 2 and ((zero != zero.T) | own).all():
+            raise InputError(
+                f"{source} has a '{name}' of 0 one way for every pair in the market '{place}'. To take each pair to be "
+                f"the same both ways, write missing = {{ {column} = [0] }}. {overrule}"
+            )
+        cut_off = ((zero & zero.T) | own).all(axis=1)
+        if cut_off.any():
+            rest = values[~own & ~cut_off & ~cut_off[:, None]]
+            if rest.all() and len(np.unique(rest)) > 2:
+                raise InputError(
+                    f"{source} has a '{name}' of 0 between every area and {listing(labels[cut_off], 3)}. Give a large "
+                    f"value where there is no route. {overrule}"
+                )
 
 
 def _measure(name: str, source: str, squares: Mapping[str, pd.DataFrame]) -> Measure:

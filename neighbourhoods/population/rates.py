@@ -32,11 +32,13 @@ def read_rates(path: Path) -> Rates:
     unread = [name for name in table if name not in (*_COLUMNS, "source", "note", "notes")]
     if unread:
         notice(f"{source} has {listing(unread)}, which a table of rates does not use. It reads rate, age and value.")
-    tables.refuse(table, table["rate"].isna(), "rate", source, "should be filled in")
+    for name in _COLUMNS:
+        tables.refuse(table, table[name].isna(), name, source, "should be filled in")
     names = table["rate"].astype(str).str.strip().str.lower()
     for name in sorted(set(names) - set(default_rates())):
         raise InputError(f"{source} names the rate '{name}', which is unknown. {suggest(name, default_rates())}")
-    age, value = (pd.to_numeric(table[name], errors="coerce") for name in ("age", "value"))
+    age = pd.to_numeric(table["age"], errors="coerce")
+    value = tables.numbers(table, "value", source)
     tables.refuse(table, ~age.between(0, OLDEST), "age", source, f"should be one age in years, from 0 to {OLDEST}")
     tables.refuse(table, ~value.between(0, 1), "value", source, "should be a yearly chance from 0 to 1, not per 1,000")
     tidy = pd.DataFrame({"rate": names, "age": age, "value": value})

@@ -135,3 +135,33 @@ def test_access_counts_what_is_within_reach_from_each_area():
     assert areas["jobs_within_20_minutes"].tolist() == [111, 111, 110, 1000]
     assert areas["jobs_within_1_km"].tolist() == [11, 111, 110, 1000]
     assert areas["jobs_halved_every_10_minutes"].iloc[0] == pytest.approx(0.5**0.2 + 10 / 2 + 100 / 4 + 1000 / 16)
+
+
+@pytest.mark.parametrize("spelling", ["X{}", "{}.0"])
+def test_headers_are_matched_as_r_and_pandas_write_them(tmp_path, spelling):
+    codes = ["101", "102", "103", "104"]
+    written = MINUTES.set_axis(codes).set_axis([spelling.format(code) for code in codes], axis=1)
+    written.iloc[:, ::-1].to_csv(tmp_path / "minutes.csv")
+    place = nh.read_geography(pd.DataFrame({"area": codes}))
+    np.testing.assert_array_equal(read(tmp_path / "minutes.csv", place=place), MINUTES)
+
+
+def test_points_between_thousands_are_not_taken_for_decimals_in_a_square(tmp_path):
+    (100 * MINUTES).map(lambda value: f"{value:,.0f}".replace(",", ".")).to_csv(tmp_path / "minutes.csv")
+    with pytest.raises(nh.InputError, match=r"'1\.100' looks like 1100"):
+        read(tmp_path / "minutes.csv")
+    assert read(tmp_path / "minutes.csv", {"minutes": []})[1, 0] == 1.1
+
+
+@pytest.mark.parametrize("form", [long_form, lambda square: {"minutes": square}])
+def test_zeros_that_stand_for_no_value_are_refused(form):
+    upper = MINUTES * np.triu(np.ones((4, 4)), 1)
+    with pytest.raises(nh.InputError, match="0 one way for every pair"):
+        read(form(upper))
+    np.testing.assert_array_equal(read(form(upper), {"minutes": [0]}), upper + upper.T)
+    np.testing.assert_array_equal(read(form(upper), {"minutes": []}), upper)
+
+    linked = np.outer([1, 1, 1, 0], [1, 1, 1, 0])
+    with pytest.raises(nh.InputError, match="0 between every area and E01"):
+        read(form(MINUTES * linked))
+    np.testing.assert_array_equal(read(form(0 * MINUTES + linked)), linked)

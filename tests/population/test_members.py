@@ -113,7 +113,13 @@ def test_a_users_rates_replace_only_those_that_they_name(tmp_path):
 
 @pytest.mark.parametrize(
     ("row", "words"),
-    [("brith,20,0.1", "Did you mean 'birth'"), ("birth,20,60", "per 1,000"), ("birth,20-24,0.1", "one age")],
+    [
+        ("brith,20,0.1", "Did you mean 'birth'"),
+        ("birth,20,60", "per 1,000"),
+        ("birth,20-24,0.1", "one age"),
+        ("birth,20,", "filled in"),
+        ("birth,20,about 0.1", "not a number"),
+    ],
 )
 def test_faulty_rates_are_refused(tmp_path, row, words):
     (tmp_path / "rates.csv").write_text(f"rate,age,value\n{row}\n")

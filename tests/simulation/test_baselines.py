@@ -126,3 +126,9 @@ def test_a_users_rates_do_not_stay_level_where_that_is_absurd(tmp_path):
     path.write_text("rate,age,value\nbirth,80,0.01\n")
     with pytest.raises(nh.InputError, match="from 12 to 55"):
         read_rates(path)
+
+
+def test_years_that_may_lack_their_century_are_refused(village):
+    with pytest.raises(nh.InputError, match="'22' could lack its century"):
+        projection(village, dwellings=stock(village, {22: 5, 23: 5}, "built"))
+    assert projection(village, dwellings=stock(village, {2: 5, 23: 5}, "built")).dwellings(2)[0] == 323

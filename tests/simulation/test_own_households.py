@@ -152,3 +152,15 @@ def test_the_geography_needs_no_counts_that_the_households_give(village, ours):
 def test_a_sample_without_its_weights_draws_a_caution(village, ours, caplog):
     nh.Scenario(village, households=ours[::10])
     assert "only 10% as many households" in caplog.text
+
+
+def test_weights_with_points_between_their_thousands_are_refused(village, tmp_path):
+    weights = ["1.200", *["250"] * 11]
+    pd.DataFrame({"area": village.areas["area"], "weight": weights}).to_csv(tmp_path / "ours.csv", index=False)
+    with pytest.raises(nh.InputError, match=r"row 2, column 'weight': '1\.200' looks like 1200"):
+        residents(village, tmp_path / "ours.csv")
+
+
+def test_a_name_that_the_areas_also_have_gets_a_notice(village, ours):
+    scenario = nh.Scenario(village, nh.Behaviour(PLAIN), households=ours.assign(deprivation=1.5))
+    assert any("has deprivation, and so do the areas" in note for note in scenario.geography.notes)

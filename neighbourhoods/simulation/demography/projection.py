@@ -6,12 +6,14 @@ import pandas as pd
 from neighbourhoods.errors import InputError, Notice, listing, suggest
 from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.codes import why_unmatched
 from neighbourhoods.population.age_bands import age_bands, bands_within, span_of
 from neighbourhoods.simulation.demography import rebasing
 from neighbourhoods.simulation.demography.baseline import Baseline
 from neighbourhoods.simulation.rules import Rules, dwellings_of
 
 CALENDAR = 1000  # A year beyond this is a calendar year.
+_TWO_DIGITS = 10  # Years that all lie from this to 99 may be calendar years that lack their century.
 _TENURE_SLACK = 0.05  # How far the tenures may be from adding up to the households.
 _AS_COUNTS = "Give both as counts, not thousands or shares, for the same boundary."
 
@@ -119,6 +121,9 @@ class Projection:
         if self._start_year is None:
             problem = "is a calendar year. Set 'start_year' to the year that the geography describes"
             tables.refuse(table, calendar, "year", source, problem)
+        elif table["year"].between(_TWO_DIGITS, 99).all():
+            problem = f"could lack its century, or count from {self._start_year}. Write calendar years in full"
+            tables.refuse(table, ~calendar, "year", source, problem)
         years = table["year"] - (self._start_year if calendar.any() else 0)
         if calendar.any():
             tables.refuse(table, ~calendar, "year", source, "is not a calendar year, as the others are")
@@ -262,8 +267,11 @@ def check_places(baseline: Baseline, geography: Geography) -> None:
             continue
         table, source = found
         if key in table:
-            problem = f"is an unknown {key}: {geography.source} does not have it. Mend or remove the row"
-            tables.refuse(table, pd.Index(whole[key].unique()).get_indexer(table[key]) < 0, key, source, problem)
+            unknown = pd.Index(whole[key].unique()).get_indexer(table[key]) < 0
+            if unknown.any():
+                remedy = why_unmatched(table[key], whole[key]) or "Mend or remove the row."
+                problem = f"is an unknown {key}: {geography.source} does not have it. {remedy.rstrip('.')}"
+                tables.refuse(table, unknown, key, source, problem)
         elif len(geography.markets) > 1:
             raise InputError(f"{source} has no column 'market', and the run has several markets. Add it.")
 
