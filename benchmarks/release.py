@@ -1,9 +1,10 @@
 """Whole `run` commands against those of an earlier commit: wall and CPU seconds, and their ratios.
 
-python -m benchmarks.release AREAS MARKET [--commit 572098f] [--replicates N] [--case scenario|second|equilibrium]...
+python -m benchmarks.release AREAS MARKET [--commit 572098f] [--replicates N] [--case NAME]...
 
-The cases are a scenario that regenerates the most deprived areas, a second policy with the same `--cache`, and the
-first policy in equilibrium. Each side has its own defaults, and its compiled code is already cached. They take turns.
+The cases are a scenario that regenerates the most deprived areas; a second policy with the same `--cache`, in the same
+areas and then in others; and the first policy in equilibrium. Each side has its own defaults, and its compiled code is
+already cached. They take turns.
 """
 
 import argparse
@@ -23,7 +24,8 @@ from scripts.compare_outputs import ROOT, install
 REGENERATE = {"kind": "regenerate", "where": "imd_decile <= 2", "change": -0.5}
 CASES = {
     "scenario": ({}, REGENERATE),
-    "second": ({}, REGENERATE | {"where": "imd_decile <= 3", "change": -0.25}),
+    "same_areas": ({}, REGENERATE | {"change": -0.25}),
+    "other_areas": ({}, REGENERATE | {"where": "imd_decile <= 3", "change": -0.25}),
     "equilibrium": ({"engine": "equilibrium"}, REGENERATE),
 }
 TO_COMPILE = {"replicates": 1, "years": 2}
@@ -77,7 +79,7 @@ def main() -> None:
         for case in cases:
             for number, (name, package) in enumerate(packages.items()):
                 folder = Path(scratch) / f"timed-{number}"
-                if case == "second" and "scenario" not in cases:
+                if case.endswith("_areas") and not (folder / "scenario").exists():
                     timed(package, "scenario", settings, folder)
                 timed(package, case, settings | TO_COMPILE, Path(scratch) / f"compiling-{number}")
                 seconds[case, name] = timed(package, case, settings, folder)
