@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neighbourhoods import threads
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.population.members import MAN, NOBODY, OLDEST, OTHERS, PLACES, WOMAN, count_by_band, nobody
 from neighbourhoods.population.raking import rake, raked
@@ -46,6 +47,7 @@ class Prototypes(NamedTuple):
 
 
 @cache
+@threads.plain_algebra()
 def prototypes() -> Prototypes:
     """The pool, which is the same on every machine."""
     made = [_households_of(kind) for kind in KINDS]

@@ -164,3 +164,8 @@ def test_weights_with_points_between_their_thousands_are_refused(village, tmp_pa
 def test_a_name_that_the_areas_also_have_gets_a_notice(village, ours):
     scenario = nh.Scenario(village, nh.Behaviour(PLAIN), households=ours.assign(deprivation=1.5))
     assert any("has deprivation, and so do the areas" in note for note in scenario.geography.notes)
+
+
+def test_a_market_whose_people_all_die_in_one_year_is_filled_by_arrivals(village, ours):
+    found, _ = residents(village, ours.assign(reference_age=110, type="single_female"), years=1, ageing=True)
+    assert len(found) > 0.9 * len(ours)

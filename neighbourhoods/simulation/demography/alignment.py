@@ -61,7 +61,7 @@ def find_tilt(
     """
     tilt = start.copy()
     log_odds = logit(leaving)
-    ridge = _RIDGE * len(present) * each * np.append(1e-3, np.ones(len(gap) - 1))
+    ridge = _RIDGE * max(len(present) * each, 1) * np.append(1e-3, np.ones(len(gap) - 1))
     for _ in range(_STEPS):
         gone = expit(log_odds - present @ tilt)
         come = arriving * np.exp(candidates @ tilt)
