@@ -25,8 +25,9 @@ lint: .venv/.with-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Idle threads of linear algebra would otherwise spin, and slow the other worker.
 suite: .venv/.with-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -n 2 --dist loadfile
 
 lint-page:
 	@if command -v npx >/dev/null || [ "$$CI" = true ]; then $(BIOME) ci --error-on-warnings; \

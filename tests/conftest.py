@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,12 @@ settings.load_profile("seeded")
 pytest_plugins = ["tests.aged", "tests.browser", "tests.drawn"]
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_finish():
+    """The libraries and the tests live to the end, so the garbage collector need not go over them again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 30)
 
 
 @pytest.fixture(scope="session")

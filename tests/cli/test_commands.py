@@ -31,6 +31,7 @@ def command(capsys, tmp_path, monkeypatch):
 
 def test_the_demo_runs_the_whole_chain(command, monkeypatch):
     monkeypatch.setattr(demo, "HOUSEHOLDS", 500)
+    monkeypatch.setattr(demo, "REPLICATES", 3)
     status, said = command("demo --geography small.parquet --market Aldermouth --out d")
     assert status == 0 and "panel is simulated" in said and "synthetic" in said
     assert all((Path("d") / name).exists() for name in (*KINDS["demo"].files, *KINDS["demo"].folders))
