@@ -28,6 +28,7 @@ from neighbourhoods.population.members import (
     profile_of,
 )
 from neighbourhoods.population.rates import Rates
+from neighbourhoods.population.sorting import within
 
 _LONE_FERTILITY = 0.35  # A lone woman's chance of a birth, against that of one her age in a couple. Assumed.
 _MOST_FERTILE = 0.35
@@ -119,8 +120,7 @@ def leave_home(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tuple
     own = _keys_of_leavers(keys[rows], places, chances.year)
     ages = members[rows, places]
     going = np.flatnonzero(profile_of(members.take(rows, axis=0)).stage != STUDENTS)
-    going = going[np.argsort(own[going])]
-    going = going[np.argsort(ages[going], kind="stable")]
+    going = going[within(ages[going], own[going])]
     away = chances.uniform("leaver leaves market", own[going]) < rates["leaver_leaves_market"][ages[going]]
     heading = chances.uniform("leaver heads", own[going]) < rates["leaver_heads_household"][ages[going]]
     heads = going[~away & heading]

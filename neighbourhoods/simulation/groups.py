@@ -101,10 +101,7 @@ class Groups:
     def of(self, columns: Mapping[str, Any], rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Some households' groups."""
         codes = [getattr(columns[name], "codes", columns[name])[rows] for name in self.levels]
-        groups = np.zeros(len(codes[0]), np.int32)
-        for own, count in zip(codes, self.shape, strict=True):
-            groups = groups * count + own.astype(np.int32)
-        return groups
+        return np.ravel_multi_index(codes, self.shape).astype(np.int32)
 
     def tenures_of(self, columns: Mapping[str, Any]) -> np.ndarray | int:
         """The number of the stock that each household lives in."""

@@ -44,8 +44,9 @@ class Founders:
         edges = np.append(0, np.bincount(cell, minlength=self._kinds * self._areas).cumsum())
         self._first, self._count = self._stretches(edges)
         deprived = households.columns["deprived"] == 1
-        among = np.array([rows if rows.any() else ~rows for rows in (~deprived, deprived)], float)
-        self.mean_coefficients = among @ households.coefficients / among.sum(axis=1, keepdims=True)
+        self.mean_coefficients = np.array(
+            [households.coefficients[rows if rows.any() else ~rows].mean(axis=0) for rows in (~deprived, deprived)]
+        )
         self.mean_coefficients.flags.writeable = False
         self.households.freeze()
 
