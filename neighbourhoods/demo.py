@@ -16,10 +16,10 @@ from neighbourhoods.maps.animation import animate
 from neighbourhoods.reports.report import write_report
 from neighbourhoods.scenarios.results import Results
 from neighbourhoods.scenarios.scenario import Scenario
-from neighbourhoods.simulation.panels import simulate_panel
+from neighbourhoods.simulation.markets.requirements import check_market, prepared
+from neighbourhoods.simulation.panels.simulating import simulate_panel
 from neighbourhoods.simulation.policies.for_places import Regenerate
-from neighbourhoods.simulation.requirements import check_market, prepared
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.settings.rules import Rules
 
 HOUSEHOLDS = 1200
 WAVES = 11

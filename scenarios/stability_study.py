@@ -18,7 +18,7 @@ import pandas as pd
 import neighbourhoods as nh
 from neighbourhoods.scenarios.outputs.checks import tipped_markets
 from neighbourhoods.scenarios.results import data_of
-from neighbourhoods.simulation.assumed import DEFAULTS
+from neighbourhoods.simulation.settings.parameters import DEFAULTS
 
 YEARS = 100
 LOOPS = ("price_response", "price_weight", "income_sensitivity", "offer_elasticity")

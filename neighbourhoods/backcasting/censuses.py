@@ -12,7 +12,7 @@ from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import Geography, require_columns
 from neighbourhoods.geography.margins import check_margins
 from neighbourhoods.population.age_bands import age_bands, span_of
-from neighbourhoods.simulation.rules import Rules, dwellings_of
+from neighbourhoods.simulation.settings.rules import Rules, dwellings_of
 
 DEPRIVED = "deprived_share"
 _NO_MARGINS = ("type", "imd", "district", "price", "rent", "share", "start")

@@ -32,16 +32,16 @@ from neighbourhoods.scenarios.outputs.effects import baseline_levels
 from neighbourhoods.scenarios.outputs.recording import Arrays
 from neighbourhoods.scenarios.results import Results, data_of, read_results
 from neighbourhoods.scenarios.settings import RunSettings
-from neighbourhoods.simulation.demography.suitability import suited
+from neighbourhoods.simulation.custom_processes import Process
 from neighbourhoods.simulation.engines.classes import refuse_unheld
-from neighbourhoods.simulation.own_households import with_households
+from neighbourhoods.simulation.markets.own_households import with_households
+from neighbourhoods.simulation.markets.requirements import check_market, prepared
+from neighbourhoods.simulation.markets.suitability import suited
 from neighbourhoods.simulation.policies.kinds import KINDS
 from neighbourhoods.simulation.policies.policy import Policy
 from neighbourhoods.simulation.policies.programme import Programme, aim, with_pairs_for
-from neighbourhoods.simulation.processes.custom import Process
-from neighbourhoods.simulation.requirements import check_market, prepared
-from neighbourhoods.simulation.rules import Uncertain
-from neighbourhoods.simulation.signatures import documents, settings_among
+from neighbourhoods.simulation.settings.rules import Uncertain
+from neighbourhoods.simulation.settings.signatures import documents, settings_among
 
 if TYPE_CHECKING:
     from neighbourhoods.simulation.engines.household import Household

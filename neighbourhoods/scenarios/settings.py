@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.settings.rules import Rules
 
 # Those that turn ageing on come before it, so that a refusal names what the user wrote.
 _AGENTS_ONLY = (

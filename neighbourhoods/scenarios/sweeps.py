@@ -12,7 +12,7 @@ from neighbourhoods.files import folders
 from neighbourhoods.files.settings import flattened
 from neighbourhoods.scenarios.settings import RunSettings
 from neighbourhoods.simulation.policies.policy import Policy
-from neighbourhoods.simulation.rules import ageing_is_chosen
+from neighbourhoods.simulation.settings.rules import ageing_is_chosen
 
 Point = dict[str, Any]
 _ROWS_A_YEAR = 80  # About how many indicators a market has, with room for each run's scenario.

@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from neighbourhoods.simulation.custom_processes import MarketYear as MarketYear
+    from neighbourhoods.simulation.custom_processes import Process as Process
     from neighbourhoods.simulation.engines.household import Household as Household
     from neighbourhoods.simulation.engines.mesa_model import MarketModel as MarketModel
-    from neighbourhoods.simulation.panels import simulate_panel as simulate_panel
+    from neighbourhoods.simulation.panels.simulating import simulate_panel as simulate_panel
     from neighbourhoods.simulation.policies.connect import Connect as Connect
     from neighbourhoods.simulation.policies.for_households import Income as Income
     from neighbourhoods.simulation.policies.for_households import MovingCost as MovingCost
@@ -21,11 +23,9 @@ if TYPE_CHECKING:
     from neighbourhoods.simulation.policies.for_places import Reserve as Reserve
     from neighbourhoods.simulation.policies.levers import Levers as Levers
     from neighbourhoods.simulation.policies.policy import Policy as Policy
-    from neighbourhoods.simulation.processes.custom import MarketYear as MarketYear
-    from neighbourhoods.simulation.processes.custom import Process as Process
 
 PUBLIC = {
-    "simulate_panel": "panels",
+    "simulate_panel": "panels.simulating",
     "MarketModel": "engines.mesa_model",
     "Household": "engines.household",
     "Regenerate": "policies.for_places",
@@ -43,6 +43,6 @@ PUBLIC = {
     "Restrict": "policies.for_households",
     "Policy": "policies.policy",
     "Levers": "policies.levers",
-    "Process": "processes.custom",
-    "MarketYear": "processes.custom",
+    "Process": "custom_processes",
+    "MarketYear": "custom_processes",
 }

@@ -11,13 +11,13 @@ import numpy as np
 from neighbourhoods import threads
 from neighbourhoods.choice.kernels.flows import Flows
 from neighbourhoods.choice.kernels.inputs import Vacancies
-from neighbourhoods.simulation.accounts import Accounts
+from neighbourhoods.simulation.allocation.options import Options
 from neighbourhoods.simulation.demography.turnover import Turnover
-from neighbourhoods.simulation.households import Residents, tally
-from neighbourhoods.simulation.interventions import Interventions
-from neighbourhoods.simulation.options import Options
 from neighbourhoods.simulation.policies.programme import Programme
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.accounts import Accounts
+from neighbourhoods.simulation.state.households import Residents, tally
+from neighbourhoods.simulation.state.interventions import Interventions
+from neighbourhoods.simulation.state.state import State
 
 
 class LifeEvents(NamedTuple):

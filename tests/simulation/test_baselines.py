@@ -5,7 +5,7 @@ import pytest
 import neighbourhoods as nh
 from neighbourhoods.maps.layers import View
 from neighbourhoods.population.rates import DEFAULT_TABLE, default_rates, read_rates
-from neighbourhoods.simulation.demography.projection import projections_of
+from neighbourhoods.simulation.markets.projection import projections_of
 
 QUICK = {"run_in": 5, "replicates": 1, "years": 10, "start_year": 2021}
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import neighbourhoods as nh
 from neighbourhoods.scenarios.outputs.indicators import HEADLINES, INDICATORS, measure
-from neighbourhoods.simulation import indices
+from neighbourhoods.simulation.records import indices
 
 
 def test_they_match_pysal_on_sacramento(shared):

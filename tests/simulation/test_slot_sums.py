@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from neighbourhoods.choice.utility import evaluate
-from neighbourhoods.simulation.slot_sums import SlotSums
+from neighbourhoods.simulation.state.slot_sums import SlotSums
 
 PRODUCTS = [(), ("kind[T.b]",), ("kind[T.c]",), ("flag",), ("size",), ("kind[T.b]", "size"), ("flag", "kind[T.c]")]
 

@@ -11,7 +11,7 @@ from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.population.life_events import Chances, age_and_die
 from neighbourhoods.population.members import nobody
 from neighbourhoods.scenarios.execution import tasks
-from neighbourhoods.simulation.demography.lots import by_halves, by_lot
+from neighbourhoods.simulation.state.lots import by_halves, by_lot
 
 QUICK = {"run_in": 5, "replicates": 1, "years": 4}
 KEYS = Streams(1).bits("keys", np.arange(100_000, dtype=np.uint64))

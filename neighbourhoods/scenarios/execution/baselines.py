@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from neighbourhoods.scenarios.outputs.recording import Arrays
-from neighbourhoods.simulation.accounts import Accounts
+from neighbourhoods.simulation.records.accounts import Accounts
 
 PREFIX = "baseline/"
 

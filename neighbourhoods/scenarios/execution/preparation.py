@@ -11,15 +11,15 @@ from neighbourhoods.geography.areas import own_households_of
 from neighbourhoods.scenarios.execution.store import code_hash, input_hashes
 from neighbourhoods.scenarios.execution.tasks import Plan
 from neighbourhoods.simulation import schedule
-from neighbourhoods.simulation.assumed import draw_assumed, spans_of
-from neighbourhoods.simulation.demography.projection import CALENDAR, projections_of
+from neighbourhoods.simulation.custom_processes import with_processes
 from neighbourhoods.simulation.engines.expected import refuse_inexpressible
+from neighbourhoods.simulation.engines.trial import nobody, reaches_anyone
+from neighbourhoods.simulation.markets.projection import CALENDAR, projections_of
 from neighbourhoods.simulation.policies.policy import describe, in_force, name_of
 from neighbourhoods.simulation.policies.programme import Programme
-from neighbourhoods.simulation.policies.trial import nobody, reaches_anyone
-from neighbourhoods.simulation.processes.custom import with_processes
-from neighbourhoods.simulation.rules import target_move_rate
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.settings.parameters import draw_assumed, spans_of
+from neighbourhoods.simulation.settings.rules import target_move_rate
+from neighbourhoods.simulation.state.state import State
 
 
 def check_plan(plan: Plan) -> None:

@@ -14,7 +14,7 @@ from neighbourhoods.scenarios.execution.store import TaskStore, code_version
 from neighbourhoods.scenarios.execution.tasks import Plan, Task
 from neighbourhoods.scenarios.outputs.recording import Arrays
 from neighbourhoods.simulation.calibration.burn_in import Start
-from neighbourhoods.simulation.pair_tables import KEPT
+from neighbourhoods.simulation.markets.pair_tables import KEPT
 from neighbourhoods.simulation.policies.connect import Connect
 
 _BYTES_A_HOUSEHOLD = 800  # At the peak of a policy arm, with steele2016's tastes.

@@ -20,9 +20,9 @@ from neighbourhoods.geography.areas import own_households_of, pairs_of
 from neighbourhoods.scenarios.execution.baselines import PREFIX
 from neighbourhoods.scenarios.execution.tasks import Plan, Task
 from neighbourhoods.scenarios.outputs.recording import Arrays
-from neighbourhoods.simulation.assumed import DEFAULTS
 from neighbourhoods.simulation.policies.policy import picks_areas
-from neighbourhoods.simulation.rules import Rules, demographic_rates, life_rates
+from neighbourhoods.simulation.settings.parameters import DEFAULTS
+from neighbourhoods.simulation.settings.rules import Rules, demographic_rates, life_rates
 
 PARTS = "parts"
 STARTS = "starts"

@@ -19,21 +19,21 @@ from neighbourhoods.scenarios.outputs.appraisal import Appraiser, vacancy_chains
 from neighbourhoods.scenarios.outputs.recording import Arrays, MarketLayout, record
 from neighbourhoods.scenarios.settings import RunSettings, recorded_years
 from neighbourhoods.scenarios.storage import ARMS
-from neighbourhoods.simulation.accounts import Accounts
 from neighbourhoods.simulation.calibration.burn_in import EXTRA_YEARS, Start, calibrate, calibrated
+from neighbourhoods.simulation.custom_processes import Process
 from neighbourhoods.simulation.engines.agents import AgentRun
 from neighbourhoods.simulation.engines.classes import in_classes
 from neighbourhoods.simulation.engines.equilibrium import EquilibriumRun
 from neighbourhoods.simulation.engines.expected import ExpectedRun, search_record
 from neighbourhoods.simulation.engines.long_run import calibrate_long_run
 from neighbourhoods.simulation.engines.markov import MarkovRun
-from neighbourhoods.simulation.engines.snapshot import Snapshot
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.policies.policy import cost_is_known
 from neighbourhoods.simulation.policies.programme import Aimed, Programme
 from neighbourhoods.simulation.processes.ageing import note_founders
-from neighbourhoods.simulation.processes.custom import Process
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.accounts import Accounts
+from neighbourhoods.simulation.records.snapshot import Snapshot
+from neighbourhoods.simulation.state.state import State
 
 Tick = Callable[[], None]
 _MARKETS_KEPT = 2

@@ -12,8 +12,8 @@ import pandas as pd
 
 from neighbourhoods.population.assumptions import TENURE_LADDER
 from neighbourhoods.population.tenures import in_sector
-from neighbourhoods.simulation.accounts import Accounts, cohorts_of
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.accounts import Accounts, cohorts_of
+from neighbourhoods.simulation.state.state import State
 
 _LARGEST_SIZE_GAIN = 2.0  # Weighed by a half, it is the exact loss for each mover when an option vanishes.
 _DEARER = 1.02  # Rents count as having risen where they are this many times the baseline's.

@@ -13,13 +13,13 @@ from neighbourhoods.scenarios.outputs.covariate_assumptions import changes_tenur
 from neighbourhoods.scenarios.outputs.demographic_assumptions import demographic_assumptions
 from neighbourhoods.scenarios.outputs.market_assumptions import market_assumptions
 from neighbourhoods.scenarios.settings import RunSettings
-from neighbourhoods.simulation.first_prices import price_notes
-from neighbourhoods.simulation.own_households import names_of_households, own_household_notes
+from neighbourhoods.simulation.markets.first_prices import price_notes
+from neighbourhoods.simulation.markets.own_households import names_of_households, own_household_notes
+from neighbourhoods.simulation.markets.requirements import decay_feature, followed_groupings
 from neighbourhoods.simulation.policies.connect import Connect
 from neighbourhoods.simulation.policies.for_households import Restrict, Tastes
 from neighbourhoods.simulation.policies.for_places import Build, Regenerate
-from neighbourhoods.simulation.requirements import decay_feature, followed_groupings
-from neighbourhoods.simulation.rules import ASSUMED_MOVE_RATE
+from neighbourhoods.simulation.settings.rules import ASSUMED_MOVE_RATE
 
 _FEW_HOUSEHOLDS = 100  # To an area, below which chance alone visibly inflates the indices.
 

@@ -10,8 +10,8 @@ from neighbourhoods.errors import Caution, listing
 from neighbourhoods.geography.areas import followed_in, own_households_of
 from neighbourhoods.population.covariates import REFERENCE_AGE, fitted_rate, reads_tenure_events
 from neighbourhoods.scenarios.execution.tasks import Plan
-from neighbourhoods.simulation.histories import HOMES_REMEMBERED
-from neighbourhoods.simulation.own_households import KNOWN
+from neighbourhoods.simulation.markets.own_households import KNOWN
+from neighbourhoods.simulation.state.histories import HOMES_REMEMBERED
 
 _LONG_STAYS = np.array([25.0, 50.0])  # In waves, and beyond most panels.
 

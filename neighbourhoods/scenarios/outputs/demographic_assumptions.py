@@ -4,7 +4,7 @@ from neighbourhoods.errors import listing, notice
 from neighbourhoods.geography.areas import Geography, own_households_of
 from neighbourhoods.population.age_bands import span_of
 from neighbourhoods.scenarios.settings import RunSettings
-from neighbourhoods.simulation.demography.projection import projections_of
+from neighbourhoods.simulation.markets.projection import projections_of
 
 
 def demographic_assumptions(geography: Geography, rules: RunSettings) -> list[str]:

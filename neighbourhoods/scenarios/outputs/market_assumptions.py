@@ -3,10 +3,10 @@
 from neighbourhoods.choice.behaviour import parameters_of
 from neighbourhoods.choice.utility import Utility
 from neighbourhoods.scenarios.execution.tasks import Plan
-from neighbourhoods.simulation.assumed import DEFAULTS, Span, spans_of
+from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
 from neighbourhoods.simulation.policies.policy import cost_is_known, name_of
-from neighbourhoods.simulation.requirements import PRICE_COLUMNS
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.settings.parameters import DEFAULTS, Span, spans_of
+from neighbourhoods.simulation.settings.rules import Rules
 
 
 def market_assumptions(plan: Plan, utility: Utility) -> list[str]:

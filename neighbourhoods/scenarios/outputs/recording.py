@@ -10,10 +10,10 @@ from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.choice.reasons import Reasons
 from neighbourhoods.geography.areas import Geography, kilometres
 from neighbourhoods.scenarios.outputs.indicators import ZONES, measure
-from neighbourhoods.simulation import indices
-from neighbourhoods.simulation.engines.snapshot import Snapshot
-from neighbourhoods.simulation.households import Residents
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.records import indices
+from neighbourhoods.simulation.records.snapshot import Snapshot
+from neighbourhoods.simulation.state.households import Residents
 
 Arrays = dict[str, np.ndarray]
 DECILES = 10

@@ -6,8 +6,8 @@ A cell is one group in one area. `Flows` are the cells that some moves leave, an
 import numpy as np
 from numba import njit
 
-from neighbourhoods.simulation.mobility import rates_by_tenure
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.markets.mobility import rates_by_tenure
+from neighbourhoods.simulation.state.state import State
 
 _LARGEST_STEP = 1.5
 _RIDGE = 0.5  # In moves a year. It steadies the constants of areas that see almost no moves.

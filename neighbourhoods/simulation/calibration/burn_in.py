@@ -14,9 +14,9 @@ from numba import njit
 from neighbourhoods.simulation import schedule
 from neighbourhoods.simulation.calibration.balancing import Flows, access, balancing_step, inertia_step, outflow
 from neighbourhoods.simulation.demography.stages import stage_inertia_step
-from neighbourhoods.simulation.households import tally
 from neighbourhoods.simulation.processes.ageing import note_founders
-from neighbourhoods.simulation.state import Constants, State
+from neighbourhoods.simulation.state.households import tally
+from neighbourhoods.simulation.state.state import Constants, State
 from neighbourhoods.simulation.year import Moves, Year
 
 _REHEARSALS = 8  # Rounds in which nobody really moves, while the constants are still far out.

@@ -16,7 +16,7 @@ from neighbourhoods.simulation.calibration.burn_in import EXTRA_YEARS
 from neighbourhoods.simulation.engines.classes import by_group, mass_of
 from neighbourhoods.simulation.policies.programme import Programme
 from neighbourhoods.simulation.processes.policies import change_tastes
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 _REHEARSALS = 16

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from neighbourhoods.simulation.households import Residents
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.state.households import Residents
 
 
 class Patterns(NamedTuple):

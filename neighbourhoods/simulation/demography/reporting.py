@@ -4,7 +4,7 @@ import numpy as np
 
 from neighbourhoods.population.margins import margin_shares
 from neighbourhoods.population.members import OLDEST, people_in, profile_of
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.state import State
 
 FLOWS = ("births", "deaths", "people_entered", "people_left", "households_formed", "households_dissolved")
 AGES = {"under_25": 0, "25_34": 25, "35_49": 35, "50_64": 50, "65_plus": 65}

@@ -7,7 +7,7 @@ A baseline that is assumed to be steady has no such fading.
 import numpy as np
 from scipy.special import logit
 
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
 
 # These were chosen on a few markets' change from 2011 to 2021. docs/backcast.md says how.
 _SHARE_THAT_FADES = 0.5

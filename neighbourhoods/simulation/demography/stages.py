@@ -4,10 +4,10 @@ import numpy as np
 
 from neighbourhoods.choice.kernels import inputs
 from neighbourhoods.population.members import OLDEST, STAGES, profile_of
-from neighbourhoods.simulation import size_terms
-from neighbourhoods.simulation.households import tally
-from neighbourhoods.simulation.rules import demographic_rates
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.allocation import size_terms
+from neighbourhoods.simulation.settings.rules import demographic_rates
+from neighbourhoods.simulation.state.households import tally
+from neighbourhoods.simulation.state.state import State
 
 _MOST_MOBILE = 0.8
 # The share of its log affinity that each stage adds to staying too, so that a new family leaves a student area.

@@ -6,13 +6,13 @@ import numpy as np
 
 from neighbourhoods.simulation import schedule
 from neighbourhoods.simulation.calibration.clearing import Clearing
+from neighbourhoods.simulation.custom_processes import Process, with_processes
 from neighbourhoods.simulation.demography.reporting import people_totals
-from neighbourhoods.simulation.engines.snapshot import Snapshot, area_columns, stock_totals
-from neighbourhoods.simulation.households import tally
 from neighbourhoods.simulation.policies.programme import Programme
 from neighbourhoods.simulation.processes.ageing import note_founders
-from neighbourhoods.simulation.processes.custom import Process, with_processes
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.snapshot import Snapshot, area_columns, stock_totals
+from neighbourhoods.simulation.state.households import tally
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Choices, Year
 
 _NO_MIGRATION = {"entered": 0.0, "left": 0.0}

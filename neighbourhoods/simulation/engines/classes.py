@@ -21,11 +21,11 @@ from neighbourhoods.expressions import Expression
 from neighbourhoods.geography.areas import Geography, own_households_of
 from neighbourhoods.population.covariates import REFERENCE_AGE
 from neighbourhoods.population.households import COLUMNS, Households
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.own_households import names_of_households
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.markets.own_households import names_of_households
+from neighbourhoods.simulation.markets.requirements import membership_columns
 from neighbourhoods.simulation.policies.conditions import households_meeting
-from neighbourhoods.simulation.requirements import membership_columns
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.state import State
 
 _STRATA = 8
 _MOST_KINDS = 12

@@ -8,15 +8,15 @@ import numpy as np
 from neighbourhoods.choice.kernels.flows import expected_flows
 from neighbourhoods.errors import InputError
 from neighbourhoods.simulation import schedule
-from neighbourhoods.simulation.accounts import accounts_of, with_newcomers
+from neighbourhoods.simulation.allocation.options import options_of
 from neighbourhoods.simulation.calibration.clearing import drop_group_constants
 from neighbourhoods.simulation.engines.classes import by_group, mass_of
 from neighbourhoods.simulation.engines.expected import ExpectedRun, is_cut_up, refuse_inexpressible, snapshot_of
 from neighbourhoods.simulation.engines.long_run import SHUT, pull_of_price
-from neighbourhoods.simulation.engines.snapshot import Snapshot, stock_totals
-from neighbourhoods.simulation.options import options_of
 from neighbourhoods.simulation.processes.neighbourhood_change import adjust_price_level
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.accounts import accounts_of, with_newcomers
+from neighbourhoods.simulation.records.snapshot import Snapshot, stock_totals
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 

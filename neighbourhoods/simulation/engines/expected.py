@@ -11,15 +11,15 @@ from scipy.sparse.csgraph import connected_components
 from neighbourhoods.choice.kernels.flows import Flows, expected_flows
 from neighbourhoods.errors import InputError
 from neighbourhoods.expressions import Expression
+from neighbourhoods.simulation.allocation.options import options_of
 from neighbourhoods.simulation.engines.anderson import Solution
 from neighbourhoods.simulation.engines.classes import by_group, mass_of
 from neighbourhoods.simulation.engines.long_run import find_long_run, is_among, supply_of
-from neighbourhoods.simulation.engines.snapshot import Snapshot, area_columns
-from neighbourhoods.simulation.interventions import Interventions
-from neighbourhoods.simulation.options import options_of
 from neighbourhoods.simulation.policies.policy import name_of
 from neighbourhoods.simulation.policies.programme import Programme
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.snapshot import Snapshot, area_columns
+from neighbourhoods.simulation.state.interventions import Interventions
+from neighbourhoods.simulation.state.state import State
 
 _ALWAYS_LACKING = {
     "memory": "it follows each household's own history or chances",

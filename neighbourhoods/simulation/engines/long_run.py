@@ -14,12 +14,12 @@ import numpy as np
 from numba import njit
 
 from neighbourhoods.choice.kernels.flows import expected_flows
+from neighbourhoods.simulation.allocation.options import Options, options_of
 from neighbourhoods.simulation.calibration.balancing import access, inertia_step
 from neighbourhoods.simulation.engines.anderson import Solution, Step, solve
 from neighbourhoods.simulation.engines.classes import by_group, mass_of
-from neighbourhoods.simulation.interventions import Interventions
-from neighbourhoods.simulation.options import Options, options_of
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.interventions import Interventions
+from neighbourhoods.simulation.state.state import State
 
 TOLERANCE = 1e-9
 SHUT = -40.0  # Added to the utility of moving into a cell that is to stay empty.

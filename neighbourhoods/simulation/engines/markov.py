@@ -16,7 +16,7 @@ from neighbourhoods.simulation.engines.expected import (
     search_record,
     snapshot_of,
 )
-from neighbourhoods.simulation.engines.snapshot import Snapshot
+from neighbourhoods.simulation.records.snapshot import Snapshot
 from neighbourhoods.simulation.year import Year
 
 

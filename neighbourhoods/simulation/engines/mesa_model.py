@@ -27,20 +27,20 @@ from neighbourhoods.geography.household_files import HouseholdSource
 from neighbourhoods.geography.pair_files import PairSources
 from neighbourhoods.simulation.calibration.burn_in import calibrate as find_start
 from neighbourhoods.simulation.calibration.burn_in import calibrated
-from neighbourhoods.simulation.demography.suitability import suited
+from neighbourhoods.simulation.custom_processes import Process
 from neighbourhoods.simulation.engines.agents import AgentRun
 from neighbourhoods.simulation.engines.household import Household, HouseholdModel
-from neighbourhoods.simulation.indices import dissimilarity
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.own_households import with_households
+from neighbourhoods.simulation.engines.trial import nobody, reaches_anyone
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.markets.own_households import with_households
+from neighbourhoods.simulation.markets.requirements import prepared
+from neighbourhoods.simulation.markets.suitability import suited
 from neighbourhoods.simulation.policies.policy import Policy
 from neighbourhoods.simulation.policies.programme import Programme, aim, with_pairs_for
-from neighbourhoods.simulation.policies.trial import nobody, reaches_anyone
-from neighbourhoods.simulation.processes.custom import Process
-from neighbourhoods.simulation.requirements import prepared
-from neighbourhoods.simulation.rules import Rules, Uncertain
-from neighbourhoods.simulation.signatures import documents, settings_among
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.indices import dissimilarity
+from neighbourhoods.simulation.settings.rules import Rules, Uncertain
+from neighbourhoods.simulation.settings.signatures import documents, settings_among
+from neighbourhoods.simulation.state.state import State
 
 
 class _Default(int):

@@ -9,7 +9,7 @@ import pandas as pd
 from neighbourhoods.choice.utility import ORIGIN
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.expressions import Expression, is_text
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.state import State
 
 FIRST = "first_"
 

@@ -9,7 +9,7 @@ from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import flattened
 from neighbourhoods.simulation.policies.levers import Levers
 from neighbourhoods.simulation.policies.policy import Policy, unit
-from neighbourhoods.simulation.rules import check_between
+from neighbourhoods.simulation.settings.rules import check_between
 
 
 class Vouchers(Policy):

@@ -8,7 +8,7 @@ from pydantic import Field
 from neighbourhoods.errors import InputError
 from neighbourhoods.simulation.policies.levers import Levers
 from neighbourhoods.simulation.policies.policy import Policy, unit
-from neighbourhoods.simulation.rules import check_between
+from neighbourhoods.simulation.settings.rules import check_between
 
 LIFE_OF_WORKS = 60  # The years over which the cost of lasting work is spread.
 _TENURES = ["owned", "private", "social"]

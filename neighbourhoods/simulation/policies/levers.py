@@ -11,13 +11,13 @@ from neighbourhoods.choice.pair_measures import DISTANCE, Connection
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.expressions import Expression
 from neighbourhoods.population.tenures import in_sector
-from neighbourhoods.simulation.interventions import Interventions, Offer
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.money import annuity
+from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.policies.conditions import households_meeting, reads_the_past, truth
 from neighbourhoods.simulation.policies.tastes import MOST_TASTE_CHANGES, taste_change
-from neighbourhoods.simulation.rules import dwellings_of
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.settings.rules import dwellings_of
+from neighbourhoods.simulation.state.interventions import Interventions, Offer
+from neighbourhoods.simulation.state.money import annuity
+from neighbourhoods.simulation.state.state import State
 
 _FOLLOWED = ("households", "dwellings", "deprived_share", "imd", "x", "y")  # The simulation sets these itself.
 

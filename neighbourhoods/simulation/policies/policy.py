@@ -11,7 +11,7 @@ from neighbourhoods.expressions import Expression, columns_of
 from neighbourhoods.files.settings import Settings, located
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.polygons import inside_polygons, read_polygons
-from neighbourhoods.simulation.first_prices import with_price
+from neighbourhoods.simulation.markets.first_prices import with_price
 from neighbourhoods.simulation.policies.conditions import check_levels, truth
 from neighbourhoods.simulation.policies.levers import Levers
 

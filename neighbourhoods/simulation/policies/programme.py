@@ -14,11 +14,11 @@ from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import located
 from neighbourhoods.geography.areas import Geography, declared_codes
 from neighbourhoods.geography.pair_files import PairSources
-from neighbourhoods.simulation.interventions import Interventions
 from neighbourhoods.simulation.policies.conditions import FIRST
 from neighbourhoods.simulation.policies.levers import Levers
 from neighbourhoods.simulation.policies.policy import Policy, in_force, name_of, names_read_by, picks_areas, targets_of
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.interventions import Interventions
+from neighbourhoods.simulation.state.state import State
 
 Aimed = tuple[Policy, frozenset[str]]  # A policy, and the codes of the areas that it is aimed at.
 

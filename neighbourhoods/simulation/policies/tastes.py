@@ -7,8 +7,8 @@ import numpy as np
 
 from neighbourhoods.choice.utility import ORIGIN, names_in
 from neighbourhoods.errors import InputError, listing, suggest
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.preferences import TasteChange
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.state.preferences import TasteChange
 
 MOST_TASTE_CHANGES = 16  # Each is one bit of a household's `taste_changes`.
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from neighbourhoods.population import life_events
 from neighbourhoods.population.members import MAN, NOBODY, WOMAN
+from neighbourhoods.simulation.allocation.options import appeal_of
 from neighbourhoods.simulation.demography.founders import Founders
-from neighbourhoods.simulation.demography.people import Course
 from neighbourhoods.simulation.demography.turnover import Turnover
-from neighbourhoods.simulation.options import appeal_of
-from neighbourhoods.simulation.rules import demographic_rates
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.settings.rules import demographic_rates
+from neighbourhoods.simulation.state.people import Course
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 

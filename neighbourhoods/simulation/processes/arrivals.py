@@ -7,10 +7,10 @@ from neighbourhoods.population.age_bands import bands_within, span_of
 from neighbourhoods.population.members import NOBODY, STAGES, STUDENTS, as_words, count_by_band, people_in, profile_of
 from neighbourhoods.simulation.demography import alignment
 from neighbourhoods.simulation.demography.founders import Patterns
-from neighbourhoods.simulation.demography.people import People
 from neighbourhoods.simulation.demography.turnover import Entrants
-from neighbourhoods.simulation.households import Residents, tally
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.state.households import Residents, tally
+from neighbourhoods.simulation.state.people import People
 from neighbourhoods.simulation.year import Year
 
 _SAMPLED = 6_000  # Households enough to find a tilt from. Next year's makes up for its error.

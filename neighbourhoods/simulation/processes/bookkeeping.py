@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neighbourhoods.simulation.accounts import accounts_of
+from neighbourhoods.simulation.records.accounts import accounts_of
 from neighbourhoods.simulation.year import Year
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from neighbourhoods import threads
 from neighbourhoods.choice.kernels import search
 from neighbourhoods.choice.kernels.flows import Flows, expected_flows
+from neighbourhoods.simulation.allocation.options import options_of
 from neighbourhoods.simulation.demography.reporting import move_rates_by_age
-from neighbourhoods.simulation.households import tally
-from neighbourhoods.simulation.options import options_of
+from neighbourhoods.simulation.state.households import tally
 from neighbourhoods.simulation.year import Choices, Moves, Year
 
 _HOUSEHOLDS_TO_A_THREAD = 20_000

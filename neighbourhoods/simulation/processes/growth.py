@@ -3,8 +3,8 @@
 import numpy as np
 
 from neighbourhoods.population.members import STAGES
-from neighbourhoods.simulation.demography.lots import by_lot, shared_out, whole_numbers
-from neighbourhoods.simulation.demography.people import People
+from neighbourhoods.simulation.state.lots import by_lot, shared_out, whole_numbers
+from neighbourhoods.simulation.state.people import People
 from neighbourhoods.simulation.year import Year
 
 # These were chosen on a few markets' change from 2011 to 2021. docs/backcast.md says how.

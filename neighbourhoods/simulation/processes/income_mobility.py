@@ -8,10 +8,10 @@ from scipy.special import expit, logit
 from neighbourhoods.population.life_events import Chances
 from neighbourhoods.population.members import STAGES, Profile, profile_of
 from neighbourhoods.simulation.demography.founders import Founders
-from neighbourhoods.simulation.demography.lots import by_lot, whole_numbers
 from neighbourhoods.simulation.demography.reversion import fading
-from neighbourhoods.simulation.rules import demographic_rates
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.settings.rules import demographic_rates
+from neighbourhoods.simulation.state.lots import by_lot, whole_numbers
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 _FURTHEST = 10.0  # In log odds.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from neighbourhoods.population.members import STAGES, profile_of
-from neighbourhoods.simulation.demography.lots import by_halves
-from neighbourhoods.simulation.demography.people import People
 from neighbourhoods.simulation.demography.turnover import Entrants, Turnover
-from neighbourhoods.simulation.households import Residents, tally
 from neighbourhoods.simulation.processes.rehousing import find_homes
+from neighbourhoods.simulation.state.households import Residents, tally
+from neighbourhoods.simulation.state.lots import by_halves
+from neighbourhoods.simulation.state.people import People
 from neighbourhoods.simulation.year import Year
 
 _ROUNDS = 25

@@ -4,10 +4,10 @@ import numpy as np
 
 from neighbourhoods.choice.random_numbers import key_of, subkeys
 from neighbourhoods.population.members import people_in
-from neighbourhoods.simulation.households import Residents
 from neighbourhoods.simulation.processes.neighbourhood_change import households_anyway
 from neighbourhoods.simulation.processes.rehousing import find_homes
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from neighbourhoods.simulation import size_terms
-from neighbourhoods.simulation.demography.lots import by_halves
-from neighbourhoods.simulation.households import tally
-from neighbourhoods.simulation.interventions import Offer
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.allocation import size_terms
+from neighbourhoods.simulation.state.households import tally
+from neighbourhoods.simulation.state.interventions import Offer
+from neighbourhoods.simulation.state.lots import by_halves
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 _CLOSED = 50.0  # In utility.

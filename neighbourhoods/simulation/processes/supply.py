@@ -3,7 +3,7 @@
 import numpy as np
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.simulation.households import tally
+from neighbourhoods.simulation.state.households import tally
 from neighbourhoods.simulation.year import Year
 
 _LETTING_SPEED = 0.25  # The share of the way to the wanted number of let homes that landlords go each year.

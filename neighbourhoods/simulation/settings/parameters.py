@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 from neighbourhoods.choice.random_numbers import key_of
 from neighbourhoods.geography.areas import Geography
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.settings.rules import Rules
 
 Span = tuple[float, float]
 _DIMENSIONS = 32  # Fixed, so that a new parameter at the end of the table leaves the others' draws as they are.

@@ -13,10 +13,10 @@ from neighbourhoods.expressions import is_text
 from neighbourhoods.population.ages import reference_ages, years_in_market
 from neighbourhoods.population.covariates import REFERENCE_AGE, first_stays
 from neighbourhoods.population.households import Households
-from neighbourhoods.simulation.groups import with_shares
-from neighbourhoods.simulation.households import Residents
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.rules import demographic_rates
+from neighbourhoods.simulation.markets.groups import with_shares
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.settings.rules import demographic_rates
+from neighbourhoods.simulation.state.households import Residents
 
 HOMES_REMEMBERED = 8
 _HOME = "last_home"  # The area in which it last had a home, or NOWHERE if it has yet to have one in the market.

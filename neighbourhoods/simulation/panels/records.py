@@ -20,7 +20,7 @@ from neighbourhoods.population.covariates import REFERENCE_AGE, first_stays, fit
 from neighbourhoods.population.households import Households, check_covariates, factor_values
 from neighbourhoods.population.life_course import Transitions, birth_rates, default_life_table
 from neighbourhoods.population.shares import Share, seen_by_groups
-from neighbourhoods.simulation.rules import ASSUMED_MOVE_RATE
+from neighbourhoods.simulation.settings.rules import ASSUMED_MOVE_RATE
 
 
 class PanelMaker:

@@ -30,10 +30,16 @@ from neighbourhoods.population.age_bands import span_of
 from neighbourhoods.population.composition import bands_of
 from neighbourhoods.population.covariates import ON_DEMAND, changes_read, check_features, check_units, lacking
 from neighbourhoods.population.households import COLUMNS, groupings_in
-from neighbourhoods.simulation.demography.projection import check_places
-from neighbourhoods.simulation.first_prices import check_prices
-from neighbourhoods.simulation.groups import groupings_of, groupings_shared, own_names, share_names, with_margins
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.markets.first_prices import check_prices
+from neighbourhoods.simulation.markets.groups import (
+    groupings_of,
+    groupings_shared,
+    own_names,
+    share_names,
+    with_margins,
+)
+from neighbourhoods.simulation.markets.projection import check_places
+from neighbourhoods.simulation.settings.rules import Rules
 
 PRICE_COLUMNS = ("price", "house_price", "rent")
 _ALWAYS_READ = ("households", "dwellings", "deprived_share", "deprivation", "move_rate", "weekly_income")

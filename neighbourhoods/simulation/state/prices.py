@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from neighbourhoods.population.tenures import in_sector
-from neighbourhoods.simulation.assumed import Assumed
-from neighbourhoods.simulation.first_prices import prices_and_rents
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.money import Money
-from neighbourhoods.simulation.requirements import PRICE_COLUMNS
-from neighbourhoods.simulation.stock import Stock
+from neighbourhoods.simulation.markets.first_prices import prices_and_rents
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
+from neighbourhoods.simulation.settings.parameters import Assumed
+from neighbourhoods.simulation.state.money import Money
+from neighbourhoods.simulation.state.stock import Stock
 
 # Arrivals from other markets, per resident, fall with a market's size at this elasticity, over 110 English markets in
 # the census of 2021. The migration elasticity is stated for a market of this many households.

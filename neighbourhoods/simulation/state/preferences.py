@@ -8,10 +8,10 @@ import numpy as np
 from neighbourhoods.choice.parameters import Draw
 from neighbourhoods.choice.utility import Product, names_in
 from neighbourhoods.population.households import factor_values
-from neighbourhoods.simulation.households import Residents
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.money import Money
-from neighbourhoods.simulation.slot_sums import Part, SlotSums
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.money import Money
+from neighbourhoods.simulation.state.slot_sums import Part, SlotSums
 
 _ROWS_AT_ONCE = 1 << 14  # Few enough that the work stays in the processor's cache.
 

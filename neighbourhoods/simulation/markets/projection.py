@@ -8,9 +8,9 @@ from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.codes import why_unmatched
 from neighbourhoods.population.age_bands import age_bands, bands_within, span_of
-from neighbourhoods.simulation.demography import rebasing
-from neighbourhoods.simulation.demography.baseline import Baseline
-from neighbourhoods.simulation.rules import Rules, dwellings_of
+from neighbourhoods.simulation.markets import rebasing
+from neighbourhoods.simulation.settings.baseline import Baseline
+from neighbourhoods.simulation.settings.rules import Rules, dwellings_of
 
 CALENDAR = 1000  # A year beyond this is a calendar year.
 _TWO_DIGITS = 10  # Years that all lie from this to 99 may be calendar years that lack their century.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from neighbourhoods.choice.random_numbers import Streams
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
 
 _LEAST_VACANCY = 0.01
 _SHRINKAGE = 0.5

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neighbourhoods.choice.pair_measures import Connection
-from neighbourhoods.simulation.preferences import TasteChange
+from neighbourhoods.simulation.state.preferences import TasteChange
 
 
 class Offer(NamedTuple):

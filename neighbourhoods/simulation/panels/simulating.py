@@ -22,10 +22,10 @@ from neighbourhoods.population.covariates import ON_DEMAND, changes_read, check_
 from neighbourhoods.population.households import COLUMNS, Synthesiser
 from neighbourhoods.population.shares import derived_share
 from neighbourhoods.progress import Monitor, Progress
-from neighbourhoods.simulation.groups import groupings_of, with_shares
-from neighbourhoods.simulation.panel_records import PanelMaker
-from neighbourhoods.simulation.requirements import membership_columns, prepared
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.markets.groups import groupings_of, with_shares
+from neighbourhoods.simulation.markets.requirements import membership_columns, prepared
+from neighbourhoods.simulation.panels.records import PanelMaker
+from neighbourhoods.simulation.settings.rules import Rules
 
 
 def simulate_panel(

@@ -8,8 +8,8 @@ from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.margins import check_grouping
 from neighbourhoods.population.age_bands import span_of
 from neighbourhoods.population.composition import bands_of
-from neighbourhoods.simulation.requirements import followed_groupings
-from neighbourhoods.simulation.rules import Rules, ageing_is_chosen
+from neighbourhoods.simulation.markets.requirements import followed_groupings
+from neighbourhoods.simulation.settings.rules import Rules, ageing_is_chosen
 
 Kind = TypeVar("Kind", bound=Rules)
 

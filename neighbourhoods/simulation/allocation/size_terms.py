@@ -3,8 +3,8 @@
 import numpy as np
 
 from neighbourhoods.choice.pair_measures import START_HOUSEHOLDS
-from neighbourhoods.simulation.households import tally
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.households import tally
+from neighbourhoods.simulation.state.state import State
 
 _NO_STOCK = 1e-15  # Stands for no dwellings, so that a log is finite.
 _LEAST_OFFER = 1.0  # In homes a year. It steadies the smallest stocks.

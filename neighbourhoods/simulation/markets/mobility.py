@@ -4,7 +4,7 @@ import numpy as np
 
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.population.tenures import sector_of
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.settings.rules import Rules
 
 # In the English Housing Survey, the shares of households that have lived in their home for under three years.
 _RECENT_MOVERS = {"owned": 0.14, "private": 0.50, "social": 0.17}

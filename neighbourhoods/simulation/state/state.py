@@ -15,19 +15,19 @@ from neighbourhoods.population.covariates import fitted_rate
 from neighbourhoods.population.households import Households, check_covariates
 from neighbourhoods.population.life_course import CHANGING, Transitions
 from neighbourhoods.population.members import profile_of
-from neighbourhoods.simulation.area_attributes import AreaAttributes
-from neighbourhoods.simulation.assumed import draw_assumed
-from neighbourhoods.simulation.demography.people import People, give_members
-from neighbourhoods.simulation.histories import Histories
-from neighbourhoods.simulation.households import Residents, tally
-from neighbourhoods.simulation.market import Market
-from neighbourhoods.simulation.money import Money
-from neighbourhoods.simulation.poverty import poverty_lines
-from neighbourhoods.simulation.preferences import Preferences
-from neighbourhoods.simulation.prices import Prices
-from neighbourhoods.simulation.requirements import PRICE_COLUMNS
-from neighbourhoods.simulation.rules import life_rates
-from neighbourhoods.simulation.stock import Stock
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
+from neighbourhoods.simulation.settings.parameters import draw_assumed
+from neighbourhoods.simulation.settings.rules import life_rates
+from neighbourhoods.simulation.state.areas import AreaAttributes
+from neighbourhoods.simulation.state.histories import Histories
+from neighbourhoods.simulation.state.households import Residents, tally
+from neighbourhoods.simulation.state.incomes import poverty_lines
+from neighbourhoods.simulation.state.money import Money
+from neighbourhoods.simulation.state.people import People, give_members
+from neighbourhoods.simulation.state.preferences import Preferences
+from neighbourhoods.simulation.state.prices import Prices
+from neighbourhoods.simulation.state.stock import Stock
 
 _BUMP = 1e-6
 

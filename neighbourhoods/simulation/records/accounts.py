@@ -11,12 +11,12 @@ import numpy as np
 from numba import njit, uint64
 
 from neighbourhoods.population.tenures import in_sector
-from neighbourhoods.simulation.households import Residents
-from neighbourhoods.simulation.interventions import Interventions
-from neighbourhoods.simulation.options import Options
-from neighbourhoods.simulation.requirements import PRICE_COLUMNS
-from neighbourhoods.simulation.slots import Slots, Values
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.allocation.options import Options
+from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
+from neighbourhoods.simulation.markets.slots import Slots, Values
+from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.interventions import Interventions
+from neighbourhoods.simulation.state.state import State
 
 _NOT_AMENITIES = ("households", "dwellings")
 

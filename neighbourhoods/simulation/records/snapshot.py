@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neighbourhoods.simulation.accounts import Accounts
 from neighbourhoods.simulation.demography.reporting import people_columns
-from neighbourhoods.simulation.households import Residents
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.records.accounts import Accounts
+from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.state import State
 
 
 @dataclass(frozen=True, eq=False)

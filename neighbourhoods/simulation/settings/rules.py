@@ -12,7 +12,7 @@ from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import Settings
 from neighbourhoods.population.life_course import default_life_table, read_life_table
 from neighbourhoods.population.rates import Rates, default_rates, read_rates
-from neighbourhoods.simulation.demography.baseline import Baseline
+from neighbourhoods.simulation.settings.baseline import Baseline
 
 ASSUMED_MOVE_RATE = 0.07
 

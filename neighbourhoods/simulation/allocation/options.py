@@ -10,11 +10,11 @@ import numpy as np
 
 from neighbourhoods.choice.experience import LIVED_BEFORE
 from neighbourhoods.choice.kernels import inputs
-from neighbourhoods.simulation import size_terms
+from neighbourhoods.simulation.allocation import size_terms
 from neighbourhoods.simulation.demography.stages import by_stage, typical_appeal
-from neighbourhoods.simulation.households import tally
-from neighbourhoods.simulation.interventions import Interventions, Offer
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.households import tally
+from neighbourhoods.simulation.state.interventions import Interventions, Offer
+from neighbourhoods.simulation.state.state import State
 
 _PLENTY = 1 << 40
 

@@ -13,8 +13,8 @@ from neighbourhoods.population.rates import Rates
 from neighbourhoods.population.tenures import sector_of
 from neighbourhoods.simulation.demography.founders import Founders, Patterns
 from neighbourhoods.simulation.demography.reversion import unexplained_deprivation
-from neighbourhoods.simulation.households import Residents, tally
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.state.households import Residents, tally
 
 # These were chosen on a few markets' change from 2011 to 2021. docs/backcast.md says how.
 _STAGE_PRIOR = 30  # Households with the market's mix of stages that are added to each tenure and area.

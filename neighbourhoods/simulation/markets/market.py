@@ -25,21 +25,21 @@ from neighbourhoods.population.composition import Composition
 from neighbourhoods.population.covariates import ON_DEMAND, REFERENCE_AGE, reads_tenure_events
 from neighbourhoods.population.households import Synthesiser
 from neighbourhoods.population.own import OwnPopulation
-from neighbourhoods.simulation.assumed import spans_of
-from neighbourhoods.simulation.demography.projection import Projection
-from neighbourhoods.simulation.first_prices import with_price
-from neighbourhoods.simulation.groups import Groups, own_names, share_names
-from neighbourhoods.simulation.mobility import churn_from_tenure, relative_mobility
-from neighbourhoods.simulation.pair_tables import PairTables
-from neighbourhoods.simulation.requirements import (
+from neighbourhoods.simulation.markets.first_prices import with_price
+from neighbourhoods.simulation.markets.groups import Groups, own_names, share_names
+from neighbourhoods.simulation.markets.mobility import churn_from_tenure, relative_mobility
+from neighbourhoods.simulation.markets.pair_tables import PairTables
+from neighbourhoods.simulation.markets.projection import Projection
+from neighbourhoods.simulation.markets.requirements import (
     PRICE_COLUMNS,
     check_market,
     decay_feature,
     followed_groupings,
     membership_columns,
 )
-from neighbourhoods.simulation.rules import Rules, dwellings_of, target_move_rate
-from neighbourhoods.simulation.slots import Slots
+from neighbourhoods.simulation.markets.slots import Slots
+from neighbourhoods.simulation.settings.parameters import spans_of
+from neighbourhoods.simulation.settings.rules import Rules, dwellings_of, target_move_rate
 
 # The most that a household may like distance, in utility for each SD of the distances between a market's areas. It is
 # set so that steele2016 makes about as many moves of over 10 km as the census shows.

@@ -8,7 +8,7 @@ import numpy as np
 from neighbourhoods.choice.experience import LIVED_BEFORE
 from neighbourhoods.choice.pair_measures import Connection, PairMeasures
 from neighbourhoods.population.margins import margin_shares
-from neighbourhoods.simulation.market import Market
+from neighbourhoods.simulation.markets.market import Market
 
 _NEVER_EMPTY = 0.01  # The least count that formulas see, so that logs are finite.
 

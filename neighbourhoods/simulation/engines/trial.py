@@ -5,7 +5,7 @@ from neighbourhoods.simulation import schedule
 from neighbourhoods.simulation.policies.conditions import households_meeting
 from neighbourhoods.simulation.policies.policy import Policy, name_of
 from neighbourhoods.simulation.policies.programme import Programme
-from neighbourhoods.simulation.state import State
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 

@@ -20,8 +20,8 @@ from neighbourhoods.population.ages import YOUNGEST
 from neighbourhoods.population.households import COLUMNS, groupings_in
 from neighbourhoods.population.margins import margin_shares
 from neighbourhoods.population.members import OLDEST
-from neighbourhoods.simulation.groups import groupings_shared
-from neighbourhoods.simulation.rules import Rules
+from neighbourhoods.simulation.markets.groups import groupings_shared
+from neighbourhoods.simulation.settings.rules import Rules
 
 # The least and the greatest value of each known column of whole numbers.
 _WHOLE = {

@@ -1,0 +1,1 @@
+"""The supply of homes, and the prices that answer to demand for them."""

@@ -1,0 +1,1 @@
+"""A market as the simulator needs it, checked against the behaviour. No year changes any of this."""

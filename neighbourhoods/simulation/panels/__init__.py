@@ -1,0 +1,1 @@
+"""Panels of households that choose exactly as a behaviour was fitted."""

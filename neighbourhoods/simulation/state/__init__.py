@@ -1,0 +1,1 @@
+"""What a year can change: the households, the stock, prices and the attributes of areas."""
