@@ -18,7 +18,7 @@ import pandas as pd
 import neighbourhoods as nh
 from neighbourhoods.scenarios.outputs.checks import tipped_markets
 from neighbourhoods.scenarios.results import data_of
-from neighbourhoods.simulation.settings.parameters import DEFAULTS
+from neighbourhoods.simulation.settings.parameters import PARAMETERS
 
 YEARS = 100
 LOOPS = ("price_response", "price_weight", "income_sensitivity", "offer_elasticity")
@@ -29,7 +29,7 @@ POLICIES = [nh.Regenerate(where="imd_decile <= 2", change=-0.5), nh.Build(where=
 
 def at_corner(market: nh.Geography, corner: tuple[int, ...], cache: str | None = None) -> dict[str, float]:
     ends = dict(zip(LOOPS, corner, strict=True)) | OTHERS
-    values = {name: DEFAULTS[name].span[end] for name, end in ends.items()}
+    values = {name: PARAMETERS[name].span[end] for name, end in ends.items()}
     results = nh.Scenario(market, policies=POLICIES, years=YEARS, replicates=1, **values).run(cache=cache)
     run = data_of(results)
     prices = 100 * np.log(run.values["price"][:, 0] / run.values["price"][:, 0, :1])

@@ -21,7 +21,6 @@ _ROWS_AT_ONCE = 1 << 13
 _MOST_TILT = 4.0  # Halls and care homes swell an area's bands, and hold no households.
 _NEAR = 1.5  # The SD, in years, of the gap between a household's age and that of the prototype that it follows.
 _GENERATION = 15
-_MIDDLE_AGE = 42
 
 
 def reference_ages(households: Households, areas: pd.DataFrame, streams: Streams) -> np.ndarray:
@@ -76,22 +75,6 @@ def members_for(ages: np.ndarray, types: pd.Categorical | None, keys: np.ndarray
     misread = profile_of(made.astype(np.int8)).type != profile.type[picked]
     made[misread, OTHERS:] = NOBODY
     return made.astype(np.int8)
-
-
-def years_in_market(ages: np.ndarray, arriving: np.ndarray, lots: np.ndarray) -> np.ndarray:
-    """Whole years since households of these ages formed in a market or came to it, given a uniform number for each.
-
-    `arriving` is the share of each age that came in the last year. Those that formed are as many as make England's
-    households more numerous at that age than at the one before, up to middle age.
-    """
-    smooth = np.exp(-np.square((_AGES[:, None] - _AGES) / _NEAR) / 2) @ _ages_by_type()[-1]
-    number = np.maximum.accumulate(smooth[np.minimum(_AGES, _MIDDLE_AGE)]) * (_AGES >= YOUNGEST)
-    not_new = (1 - arriving) * np.append(0, number[:-1]) / np.maximum(number, 1e-300)
-    years = np.empty(len(ages))
-    for age in np.unique(ages):
-        rows = ages == age
-        years[rows] = np.searchsorted(-not_new[age::-1].cumprod(), -lots[rows])
-    return years
 
 
 def _private() -> tuple[np.ndarray, np.ndarray]:

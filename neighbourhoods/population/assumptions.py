@@ -57,4 +57,3 @@ _ALONE = ("single_female", "single_male")
 LEANS_TO_PRIVATE = ((3.3, 2.1, 1.0, 0.0, -0.7, -0.7), dict.fromkeys((*_ALONE, "single_parent"), 0.5))
 LEANS_TO_SOCIAL = ((1.8, 0.5, 0.1, 0.0, -0.1, 0.0), dict.fromkeys(_ALONE, 0.9) | {"single_parent": 1.7})
 LEANS_TO_INCOME = ((-1.0, 0.3, 0.6, 0.5, -0.5, -0.9), dict.fromkeys((*_ALONE, "single_parent"), -1.4))
-MINORITY_YOUTH = 0.03  # The fall in the log odds of being in an ethnic minority, for each year of age.

@@ -99,11 +99,11 @@ class Composition:
         return members[_matching(households, profile_of(members), streams)]
 
     def deal_groups(
-        self, households: Households, members: np.ndarray, groupings: Sequence[str], streams: Streams
+        self, households: Households, members: np.ndarray, groupings: Sequence[str], streams: Streams, youth: float
     ) -> None:
         """Deal groupings such as `ethnic` again, so that their margins are met in people, as censuses count them.
 
-        The groups other than the market's largest are taken to be the younger.
+        The log odds of being in an ethnic group other than the market's largest fall by `youth` for each year of age.
         """
         profile = profile_of(members)
         area = households.area
@@ -112,7 +112,7 @@ class Composition:
             largest = int(np.argmax(self._households @ shares.to_numpy()))
             levels = np.array([*(level for level in range(shares.shape[1]) if level != largest), largest])
             edges = shares.to_numpy()[:, levels].cumsum(axis=1)
-            lean = assumed.MINORITY_YOUTH if name == "ethnic" else 0.0
+            lean = youth if name == "ethnic" else 0.0
             score = lean * profile.reference_age + logit(streams.uniform(f"members {name}", households.key))
             chance = streams.uniform(f"rounding {name}", households.key)
             order = within(area, score)

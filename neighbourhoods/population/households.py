@@ -60,11 +60,14 @@ class Synthesiser:
         self.shares = {kind: margin_shares(areas, kind) for kind in kinds}
         self.centre = income_centre(geography)
 
-    def households(self, counts: np.ndarray, streams: Streams, exact: bool = True) -> Households:
+    def households(
+        self, counts: np.ndarray, streams: Streams, exact: bool = True, link: float = assumed.TENURE_CORRELATION
+    ) -> Households:
         """`counts[a]` households for each area.
 
         With `exact`, each margin is met to within one household in every area, and to about one in every market.
         Otherwise rounding is random and unbiased, as it must be for a sample of a few households to an area.
+        Within an area, need and renting go together with the correlation `link`.
         """
         area = np.repeat(np.arange(len(counts)), counts)
         number = np.arange(len(area)) - (np.cumsum(counts) - counts)[area]
@@ -86,7 +89,6 @@ class Synthesiser:
         need = streams.uniform("deprived", key)
         split = np.column_stack([1 - self._deprived_share, self._deprived_share])
         deprived = deal("deprived", split, need)
-        link = assumed.TENURE_CORRELATION
         leaning = link * ndtri(need) + np.sqrt(1 - link**2) * streams.normal("tenure", key)
         columns: dict[str, Any] = {"deprived": deprived}
         for kind, shares in self.shares.items():

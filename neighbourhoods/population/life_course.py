@@ -120,8 +120,8 @@ class Transitions:
         """The households to which something happens this year, the level of each after it, and if it is a birth."""
         below = self.chances.cumsum(axis=1)
         rows = streams.drawn(self.column, keys, values.codes.copy(), below[:, -1].copy(), year)
-        outcomes = _outcomes(streams.uniform(self.column, keys[rows], year), values.codes[rows], below)
-        births, levels = np.divmod(outcomes, len(self.chances))
+        found = outcomes(streams.uniform(self.column, keys[rows], year), values.codes[rows].astype(np.int32), below)
+        births, levels = np.divmod(found, len(self.chances))
         return rows, levels, births == 1
 
 
@@ -141,9 +141,10 @@ def _balancing(flows: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _outcomes(lots: np.ndarray, codes: np.ndarray, below: np.ndarray) -> np.ndarray:
-    outcomes = np.zeros(len(lots), np.int32)
+def outcomes(lots: np.ndarray, rows: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """The outcome on which each lot falls, in its row of the running totals of chances `below`."""
+    found = np.zeros(len(lots), np.int32)
     for event in range(len(lots)):
         for outcome in range(below.shape[1]):
-            outcomes[event] += below[uint64(codes[event]), outcome] <= lots[event]
-    return outcomes
+            found[event] += below[uint64(rows[event]), outcome] <= lots[event]
+    return found

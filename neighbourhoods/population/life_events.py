@@ -30,7 +30,6 @@ from neighbourhoods.population.members import (
 from neighbourhoods.population.rates import Rates
 from neighbourhoods.population.sorting import within
 
-_LONE_FERTILITY = 0.35  # A lone woman's chance of a birth, against that of one her age in a couple. Assumed.
 _MOST_FERTILE = 0.35
 _LEAST_AGE_OF_COUPLES = 22  # Younger people who leave home together are sharers.
 _PAIRING_BAND = 8  # Partners come from the same band of this many years.
@@ -76,17 +75,17 @@ def age_and_die(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tupl
     return counts
 
 
-def give_birth(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.ndarray:
+def give_birth(members: np.ndarray, keys: np.ndarray, chances: Chances, lone_fertility: float) -> np.ndarray:
     """Add this year's babies, and return their households' rows.
 
     The rate applies to all women of an age, counting half of those who head no household. Their births go to the
-    women who do head one, and mostly to those in couples.
+    women who do head one, and a lone woman's chance is `lone_fertility` times that of one in a couple.
     """
     rate = chances.rates["birth"]
     rate = (rate + np.append(0, rate[:-1])) / 2  # She spent part of the year at her last age.
     people, by_standing = (counts[..., : OLDEST + 1] for counts in _count_mothers(as_words(members)))
     women = people.sum(axis=0) / 2 + by_standing.sum(axis=0)
-    weights = np.array([0, 0, _LONE_FERTILITY, 1])
+    weights = np.array([0, 0, lone_fertility, 1])
     each = rate * women / np.maximum(weights @ by_standing, 1e-9)
     chance = np.minimum(each * weights[:, None], np.maximum(_MOST_FERTILE, rate))
     rows = _drawn("birth", members[:, WOMAN], keys, chances, chance.max(axis=0))
@@ -175,7 +174,11 @@ def _leavers(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tuple[n
 
 @njit(cache=True, nogil=True)
 def _leave(words: np.ndarray, keys: np.ndarray, rate: np.ndarray, youngest: int, stream: int, year: int) -> np.ndarray:
-    """Each leaver's row × `PLACES` + place. Lists are kept by writing always and counting seldom, with no branch."""
+    """Each leaver's row × `PLACES` + place.
+
+    A branch that is seldom taken is slow. So every candidate is written to the end of its list, and the list grows by
+    one only if the candidate belongs there.
+    """
     rows = np.empty(len(words) + 1, np.uint32)
     count = 0
     # This sets the top bit of each byte that holds the youngest age or more.

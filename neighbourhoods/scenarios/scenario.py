@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -32,7 +33,6 @@ from neighbourhoods.scenarios.outputs.effects import baseline_levels
 from neighbourhoods.scenarios.outputs.recording import Arrays
 from neighbourhoods.scenarios.results import Results, data_of, read_results
 from neighbourhoods.scenarios.settings import RunSettings
-from neighbourhoods.simulation.custom_processes import Process
 from neighbourhoods.simulation.engines.classes import refuse_unheld
 from neighbourhoods.simulation.markets.own_households import with_households
 from neighbourhoods.simulation.markets.requirements import check_market, prepared
@@ -40,8 +40,9 @@ from neighbourhoods.simulation.markets.suitability import suited
 from neighbourhoods.simulation.policies.kinds import KINDS
 from neighbourhoods.simulation.policies.policy import Policy
 from neighbourhoods.simulation.policies.programme import Programme, aim, with_pairs_for
+from neighbourhoods.simulation.processes import Process
 from neighbourhoods.simulation.settings.rules import Uncertain
-from neighbourhoods.simulation.settings.signatures import documents, settings_among
+from neighbourhoods.simulation.settings.signatures import documents, settings_among, takes_parameters
 
 if TYPE_CHECKING:
     from neighbourhoods.simulation.engines.household import Household
@@ -75,6 +76,7 @@ class Scenario:
     """
 
     @suggests_keywords
+    @takes_parameters
     def __init__(
         self,
         geography: Geography | None = None,
@@ -114,25 +116,11 @@ class Scenario:
         groupings: Sequence[str] = (),
         sample: float = 1,
         attachment: bool | None = None,
+        relative_change: bool | None = None,
         tenure_mobility: dict[str, float] | None = None,
         discount_rate: float = 0.035,
         check_money: bool = True,
-        feedback: Uncertain = None,
-        price_response: Uncertain = None,
-        price_weight: Uncertain = None,
-        income_sensitivity: Uncertain = None,
-        offer_elasticity: Uncertain = None,
-        stock_elasticity: Uncertain = None,
-        income_elasticity: Uncertain = None,
-        migration_elasticity: Uncertain = None,
-        formation_share: Uncertain = None,
-        level_speed: Uncertain = None,
-        letting_elasticity: Uncertain = None,
-        holding_period: Uncertain = None,
-        rental_yield: Uncertain = None,
-        social_rent_share: Uncertain = None,
-        displacement_cost: Uncertain = None,
-        feedback_worth: Uncertain = None,
+        **parameters: Uncertain,
     ) -> None:
         self.settings = settings_among(locals(), RunSettings)
         self.geography = generate_region() if geography is None else geography
@@ -244,7 +232,8 @@ class Scenario:
         variants = (
             self._own_variants if values is None and self._own_variants else self._variants(values or {}, progress)
         )
-        with folders.hold_if(out, "sweep", force=force, inputs=self._inputs()) as held:
+        with folders.hold_if(out, "sweep", force=force, inputs=self._inputs()) as held, TemporaryDirectory() as scratch:
+            cache = cache or (held.path / STARTS if held else scratch)
             if held is not None:
                 sweeps.make_room(held, len(variants), force, self._inputs())
             return self._swept(variants, held.path if held else None, force, workers, scheduler, cache, progress)
@@ -259,7 +248,6 @@ class Scenario:
         cache: str | Path | None,
         progress: bool | Monitor,
     ) -> pd.DataFrame:
-        cache = cache or (folder and folder / STARTS)
         tables = []
         for number, (point, scenario) in enumerate(variants, 1):
             place = folder and folder / sweeps.run_name(number, len(variants))
@@ -285,7 +273,7 @@ class Scenario:
         return [self.geography.source, *settings, *self._files, *(policy.polygons for policy in self.policies)]
 
     def _variants(
-        self, values: Mapping[str, Any], progress: bool | Monitor = True
+        self, values: Mapping[str, Any], progress: bool | Monitor = True, held: sweeps.Point | None = None
     ) -> list[tuple[sweeps.Point, Scenario]]:
         """A scenario for each combination, all made first so that a bad value shows before any work is done."""
         variants = []
@@ -301,10 +289,18 @@ class Scenario:
                         agent=self.agent,
                         reasons=self.reasons,
                         processes=self._plan.processes,
-                        **sweeps.settings_at(point, self.settings),
+                        **sweeps.settings_at(point | dict(held or {}), self.settings),
                     )
                 variants.append((point, scenario))
-        return variants
+        if "ageing" in points[0] or len({scenario.settings.ageing for _, scenario in variants}) == 1:
+            return variants
+        if "engine" in points[0]:
+            notice("People age only under the agent engine, so the sweep's runs differ in ageing too.")
+            return variants
+        notice(
+            "Some of the sweep's settings turn ageing off. It is off in every run, so that they differ only in those."
+        )
+        return self._variants(values, progress, {"ageing": False})
 
     def _finished_in(self, folder: Path) -> Results | None:
         """This very scenario's results, if a sweep that was then stopped left them there."""
@@ -335,7 +331,13 @@ def assembled(scenario: Scenario, plan: Plan, parts: Iterable[tuple[Task, Arrays
     made = Assembly(plan, parts)
     areas = plan.geography.areas
     places = areas.assign(targeted=Programme.of(plan.policies, areas["area"].to_numpy()).targeted)
-    return Results(places, made.values, made.indicators, made.tables, record | {"searches": made.searches})
+    return Results(
+        places,
+        made.values,
+        made.indicators,
+        made.tables,
+        record | {"searches": made.searches, "idle_policies": made.idle},
+    )
 
 
 def set_sweep(scenario: Scenario, values: Mapping[str, Any]) -> None:

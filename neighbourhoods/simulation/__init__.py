@@ -3,12 +3,11 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from neighbourhoods.simulation.custom_processes import MarketYear as MarketYear
-    from neighbourhoods.simulation.custom_processes import Process as Process
     from neighbourhoods.simulation.engines.household import Household as Household
     from neighbourhoods.simulation.engines.mesa_model import MarketModel as MarketModel
     from neighbourhoods.simulation.panels.simulating import simulate_panel as simulate_panel
     from neighbourhoods.simulation.policies.connect import Connect as Connect
+    from neighbourhoods.simulation.policies.for_households import Allowance as Allowance
     from neighbourhoods.simulation.policies.for_households import Income as Income
     from neighbourhoods.simulation.policies.for_households import MovingCost as MovingCost
     from neighbourhoods.simulation.policies.for_households import Restrict as Restrict
@@ -23,6 +22,8 @@ if TYPE_CHECKING:
     from neighbourhoods.simulation.policies.for_places import Reserve as Reserve
     from neighbourhoods.simulation.policies.levers import Levers as Levers
     from neighbourhoods.simulation.policies.policy import Policy as Policy
+    from neighbourhoods.simulation.processes import MarketYear as MarketYear
+    from neighbourhoods.simulation.processes import Process as Process
 
 PUBLIC = {
     "simulate_panel": "panels.simulating",
@@ -36,6 +37,7 @@ PUBLIC = {
     "Reserve": "policies.for_places",
     "Connect": "policies.connect",
     "Vouchers": "policies.for_households",
+    "Allowance": "policies.for_households",
     "TransactionTax": "policies.for_households",
     "MovingCost": "policies.for_households",
     "Income": "policies.for_households",
@@ -43,6 +45,6 @@ PUBLIC = {
     "Restrict": "policies.for_households",
     "Policy": "policies.policy",
     "Levers": "policies.levers",
-    "Process": "custom_processes",
-    "MarketYear": "custom_processes",
+    "Process": "processes",
+    "MarketYear": "processes",
 }

@@ -1,94 +1,69 @@
-"""What happens in a year, in order. Every engine, and calibration too, runs this list or a part of it."""
+"""What happens in a year, in order. Calibration and every engine run these phases, or a part of them named here."""
 
-from collections.abc import Callable
+from neighbourhoods.simulation import bookkeeping
+from neighbourhoods.simulation.allocation import choosing, tenure_events
+from neighbourhoods.simulation.demography import ageing, alignment, incomes, life_course, turnover
+from neighbourhoods.simulation.housing import growth, places, supply
+from neighbourhoods.simulation.policies import applying
+from neighbourhoods.simulation.settings.rules import Rules
+from neighbourhoods.simulation.year import Step
 
-from neighbourhoods.simulation.processes.ageing import age_people, form_households
-from neighbourhoods.simulation.processes.arrivals import arrive_and_leave
-from neighbourhoods.simulation.processes.bookkeeping import keep_accounts
-from neighbourhoods.simulation.processes.choosing import choose_homes, move_households, weigh_options
-from neighbourhoods.simulation.processes.experience import count_years, forget_pasts, note_changes, recall_pasts
-from neighbourhoods.simulation.processes.growth import build_for_baseline, change_tenures_for_baseline
-from neighbourhoods.simulation.processes.income_mobility import move_incomes
-from neighbourhoods.simulation.processes.incomes import update_incomes
-from neighbourhoods.simulation.processes.letting import gather_entrants, house_entrants
-from neighbourhoods.simulation.processes.life_course import finish_life_events, start_life_events
-from neighbourhoods.simulation.processes.migration import (
-    admit_newcomers,
-    gather_newcomers,
-    leave_market,
-    set_aside_unhoused,
-)
-from neighbourhoods.simulation.processes.neighbourhood_change import adjust_prices, update_deprivation
-from neighbourhoods.simulation.processes.nesting import weigh_moving
-from neighbourhoods.simulation.processes.policies import apply_policies, change_tastes, clear_market_again
-from neighbourhoods.simulation.processes.redirection import redirect_entrants
-from neighbourhoods.simulation.processes.rehousing import rehouse_displaced
-from neighbourhoods.simulation.processes.supply import buy_and_sell_to_let, cap_rents, change_stock, convert_tenures
-from neighbourhoods.simulation.processes.tenure_events import change_tenures_in_place, foresee_tenures
-from neighbourhoods.simulation.year import Year
-
-Step = Callable[[Year], None]
-
-YEAR: tuple[Step, ...] = (
-    age_people,
-    form_households,
-    arrive_and_leave,
-    build_for_baseline,
-    change_tenures_for_baseline,
-    move_incomes,
-    leave_market,
-    gather_newcomers,
-    gather_entrants,
-    forget_pasts,
-    start_life_events,
-    apply_policies,
-    redirect_entrants,
-    update_incomes,
-    change_tastes,
-    clear_market_again,
-    change_stock,
-    convert_tenures,
-    cap_rents,
-    buy_and_sell_to_let,
-    recall_pasts,
-    weigh_options,
-    foresee_tenures,
-    rehouse_displaced,
-    house_entrants,
-    weigh_moving,
-    choose_homes,
-    count_years,
-    move_households,
-    change_tenures_in_place,
-    finish_life_events,
-    admit_newcomers,
-    keep_accounts,
-    set_aside_unhoused,
-    update_deprivation,
-    adjust_prices,
-    note_changes,
-)
+Phases = dict[str, tuple[Step, ...]]
 
 
-def part(*wanted: Step) -> tuple[Step, ...]:
-    """Some of the year's processes, in the year's order."""
-    return tuple(process for process in YEAR if process in wanted)
+def phases_of(rules: Rules) -> Phases:
+    """The year's phases, each with its steps. Whether people age is settled here."""
+    if rules.ageing:
+        grow_older: tuple[Step, ...] = (ageing.age_and_bear, ageing.form_households)
+        align: tuple[Step, ...] = (alignment.align_flows,)
+        earn: tuple[Step, ...] = (incomes.draw_incomes, life_course.read_life_events)
+    else:
+        grow_older = ()
+        align = ()
+        earn = (life_course.draw_life_events,)
+    return {
+        "age_people": grow_older,
+        "turn_over": (turnover.plan_turnover, *align, turnover.leave_and_arrive),
+        "move_incomes": (*earn, life_course.start_life_events),
+        "apply_policies": (*POLICIES, applying.clear_market_again, bookkeeping.value_offers_in_baseline),
+        "change_stock": (
+            growth.build_for_baseline,
+            growth.change_tenures_for_baseline,
+            supply.carry_out_works,
+            supply.displace_households,
+            supply.convert_tenures,
+            supply.cap_rents,
+            supply.buy_and_sell_to_let,
+        ),
+        "allocate_homes": (
+            choosing.weigh_options,
+            choosing.rehouse_displaced,
+            choosing.choose_homes,
+            choosing.house_newcomers,
+            choosing.move_households,
+            tenure_events.change_tenures_in_place,
+            life_course.finish_life_events,
+        ),
+        "keep_accounts": (bookkeeping.keep_accounts, turnover.turn_away),
+        "update_places": (places.update_deprivation, places.adjust_prices, places.note_changes),
+    }
 
 
-LIFE_COURSE = part(start_life_events, finish_life_events)
-# What an agent sees between years.
-LOOKING_AHEAD = part(recall_pasts, weigh_options, weigh_moving)
-# Households choose, and nothing comes of it.
-REHEARSAL = part(*LOOKING_AHEAD, foresee_tenures, choose_homes)
-# The burn-in makes the moves itself, so as to hold each area's composition.
-BURN_IN = part(*REHEARSAL, *LIFE_COURSE, move_incomes)
-# A closed market with fixed prices and no policy.
-FREE_RUNNING = part(*BURN_IN, count_years, move_households, change_tenures_in_place, update_deprivation, note_changes)
-# The same with ageing, and so with departures and entrants.
-_DEMOGRAPHY = (age_people, form_households, arrive_and_leave, gather_entrants, forget_pasts, house_entrants)
-OPEN_RUNNING = part(*FREE_RUNNING, *_DEMOGRAPHY, admit_newcomers, set_aside_unhoused)
-# The copies of a market that find its constants after a change of tastes.
-SHADOW = part(*FREE_RUNNING, apply_policies, change_tastes)
-# The equilibrium engine applies the policies, and then solves for the long run.
-EQUILIBRIUM = part(apply_policies, update_incomes, change_tastes, change_stock)
-MARKOV = part(*EQUILIBRIUM, *REHEARSAL, clear_market_again, move_households, update_deprivation)
+# All that the engines which follow classes take from the agents' year, before they work out their flows.
+POLICIES = (applying.pull_levers, applying.pay_incomes, applying.change_tastes)
+
+
+# The phases of the burn-in. The copies of a market that clear it after a change of tastes run them too.
+BEFORE_CLEARING = ("age_people", "turn_over", "move_incomes", "apply_policies")
+AFTER_CLEARING = ("allocate_homes", "keep_accounts")
+
+
+def steps_of(rules: Rules, *phases: str) -> list[Step]:
+    """The steps of some phases."""
+    every = phases_of(rules)
+    return [step for name in phases for step in every[name]]
+
+
+def burn_in(rules: Rules) -> list[Step]:
+    """A year in which the stock, prices and the attributes of areas stay as they are."""
+    return steps_of(rules, *BEFORE_CLEARING, *AFTER_CLEARING)

@@ -1,7 +1,11 @@
-"""A year in progress: what one process hands on to the next, and what the year comes to."""
+"""A year in progress: the terms on which it runs, what its steps hand on to one another, and its record.
+
+Households come, go and change homes only through the methods of `Year`, so that the record always balances.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,27 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from neighbourhoods import threads
-from neighbourhoods.choice.kernels.flows import Flows
 from neighbourhoods.choice.kernels.inputs import Vacancies
-from neighbourhoods.simulation.allocation.options import Options
-from neighbourhoods.simulation.demography.turnover import Turnover
-from neighbourhoods.simulation.policies.programme import Programme
 from neighbourhoods.simulation.records.accounts import Accounts
-from neighbourhoods.simulation.state.households import Residents, tally
+from neighbourhoods.simulation.records.journal import IN_PLACE, JOINED, MOVED, NOWHERE, History, Journal, Whereabouts
+from neighbourhoods.simulation.state.households import DISPLACED, HOUSED, Residents, tally
 from neighbourhoods.simulation.state.interventions import Interventions
+from neighbourhoods.simulation.state.options import Options
 from neighbourhoods.simulation.state.state import State
 
-
-class LifeEvents(NamedTuple):
-    """The households to which something happens this year, the type of each after it, and if it is a birth."""
-
-    rows: np.ndarray
-    types: np.ndarray
-    births: np.ndarray
+Step = Callable[["Year"], None]
 
 
 class Choices(NamedTuple):
-    """The households that want to move, in the order of their turns, with their first choices and what they got."""
+    """Households that want a home, in the order of their turns, with their first choices and what they got."""
 
     rows: np.ndarray
     favourite: np.ndarray
@@ -37,139 +33,244 @@ class Choices(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """The moves made by choice: who moves, from where, to where, and the groups that each leaves and joins."""
+    """Households that take a home: where each comes or searches from, where it goes, and its group there."""
 
     rows: np.ndarray
     origins: np.ndarray
     destinations: np.ndarray
-    old_groups: np.ndarray
     groups: np.ndarray
 
 
-def _no_rows() -> np.ndarray:
-    return np.empty(0, np.int64)
-
-
-@dataclass(eq=False)
-class Year:
-    """One year of one market. Each process reads it and adds to it.
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What holds for every year of an arm. The defaults are a baseline's.
 
     Attributes
     ----------
-    number
-        From 1. The years of calibration have negative numbers.
-    programme
-        The policies that may act.
-    shadow, hypothetical
-        In a baseline: the other arm's policies, and what they would have done. They are valued, and do not act.
-    keep_accounts, accounts
-        Whether the year's accounts are wanted, and then those accounts.
+    policies
+        What the policies do to a state in a year.
+    baseline, in_baseline
+        In a policy arm: the baseline's history and, if accounts are kept, where its households live.
+    steady
+        Whether the market is held at year 0's totals, as it is during calibration.
     limited
-        Whether a mover needs an empty dwelling.
-    types_change
-        Whether households change their type. Calibration holds the census's types, and has only births.
+        Whether a mover needs an empty dwelling, in a market that has vacancies.
+    keep_accounts, keep_movers
+        Whether those parts of the record are wanted.
     clear_market
         Sets the area constants again, if a policy has changed tastes.
     step_agents
         Makes the year's choices agent by agent, in place of the compiled batch.
-    housed
-        Whether each household has a home at present, or None if all have.
-    newcomers, first_tries
-        The rows of this year's newcomers, and the area that each tries first, or -1.
-    drawn_in
-        The rows of those of them whom the price level draws.
-    displaced
-        The rows of those who have lost their homes this year.
-    turnover
-        With ageing, the households that end and begin this year.
-    rehoused
-        The rows of the displaced who have found a home this year. They make no further choice.
-    removed
-        The keys of households that a user has taken out of the market.
-    sought
-        Each household's group if it were to move, since some look for another tenure.
-    queue
-        How many wanted a home and did not get it [tenure, area].
-    flows, pairs, followed
-        In the Markov engine: the flows of each class, all moves [origin, destination], and the masses being followed.
-    arrivals, departures
-        Every move into and out of each area, by choice or not.
-    totals
-        Indicators that only a process can know.
-    movers
-        The households that moved by choice, as they were before, if `keep_movers` is set.
     """
 
-    state: State
-    number: int
-    programme: Programme | None = None
-    shadow: Programme | None = None
-    keep_accounts: bool = False
-    accounts: Accounts | None = None
-    hypothetical: Interventions = field(default_factory=Interventions)
+    policies: Callable[[State, int], Interventions] = lambda *_: Interventions()
+    baseline: History | None = None
+    in_baseline: Callable[[], Whereabouts] | None = None
+    steady: bool = False
     limited: bool = True
-    types_change: bool = True
+    keep_accounts: bool = False
     keep_movers: bool = False
-    clear_market: Callable[[Year], None] | None = None
+    clear_market: Callable[[State, int], None] | None = None
     step_agents: Callable[[Year], Choices] | None = None
-    interventions: Interventions = field(default_factory=Interventions)
-    housed: np.ndarray | None = None
-    newcomers: np.ndarray = field(default_factory=_no_rows)
-    first_tries: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
-    rehoused: np.ndarray = field(default_factory=_no_rows)
-    drawn_in: np.ndarray = field(default_factory=_no_rows)
-    displaced: np.ndarray = field(default_factory=_no_rows)
-    removed: Collection[int] = ()
-    turnover: Turnover | None = None
-    life_events: LifeEvents | None = None
-    moves: Moves | None = None
-    movers: Residents | None = None
-    followed: np.ndarray | None = None
-    totals: dict[str, float] = field(default_factory=dict)
-    sought: np.ndarray = field(init=False)
-    options: Options = field(init=False)
-    vacancies: Vacancies = field(init=False)
-    queue: np.ndarray = field(init=False)
-    flows: Flows = field(init=False)
-    pairs: np.ndarray = field(init=False)
 
-    def __post_init__(self) -> None:
-        self.limited = self.limited and self.state.market.rules.vacancies
-        self.arrivals = np.zeros(len(self.state.market), dtype=np.int64)
-        self.departures = np.zeros(len(self.state.market), dtype=np.int64)
+
+@dataclass(eq=False)
+class Turnover:
+    """Who is to leave and arrive.
+
+    Attributes
+    ----------
+    wanted
+        How many households the market is to have.
+    optional, drawn_in
+        How many of the arrivals come at the user's rates, and how many the price level draws.
+    leaving, arriving
+        With ageing: the rows that leave for their own reasons, and the weight of each of the census's households as
+        a pattern for arrivals.
+    """
+
+    wanted: int = 0
+    optional: int = 0
+    drawn_in: int = 0
+    leaving: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    arriving: np.ndarray | None = None
+
+
+@dataclass(eq=False)
+class Allocation:
+    """The allocation of homes, from the moment that households have their options.
+
+    Attributes
+    ----------
+    sought
+        Each household's group if it were to move, since some look for another tenure.
+    called
+        The rows of those who are called from the waiting list.
+    rehoused, chosen, joined
+        The homes that the displaced, the housed and the newcomers have picked. None has moved until all have picked.
+    """
+
+    sought: np.ndarray
+    called: np.ndarray
+    options: Options
+    vacancies: Vacancies
+    rehoused: Moves = field(init=False)
+    chosen: Moves = field(init=False)
+    joined: Moves = field(init=False)
+
+
+@dataclass(eq=False)
+class Record:
+    """What a year comes to.
+
+    Attributes
+    ----------
+    arrivals, departures, queue
+        The homes taken and given up for any reason, and the first choices that were full [tenure, area].
+    chain
+        Each area's homes that were given up, less those taken by anyone but the households that prices drew in.
+    moved
+        The moves by choice out of each tenure.
+    totals
+        Indicators that only a step can know.
+    changes
+        The parts of the year's journal.
+    displaced
+        The rows of those who have lost their homes this year.
+    movers
+        The households that moved by choice, as they were before, if they are wanted.
+    offers_in_baseline
+        What the offers would come to for each household at its home in the baseline. See `records.offers`.
+    """
+
+    arrivals: np.ndarray
+    departures: np.ndarray
+    queue: np.ndarray
+    chain: np.ndarray
+    moved: np.ndarray
+    totals: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    adjustments: dict[str, np.ndarray] = field(default_factory=dict)
+    changes: list[Journal] = field(default_factory=list)
+    displaced: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    movers: Residents | None = None
+    offers_in_baseline: np.ndarray | None = None
+    accounts: Accounts | None = None
+
+
+class Year:
+    """One year of one market. Years count from 1, and those of calibration end at 0.
+
+    Attributes
+    ----------
+    removed
+        The keys of households that a user has taken out of the market.
+    life_events
+        Every household's `birth`, `type` and `reference_age` after this year's events, until they show.
+    interventions
+        What the policies do.
+    allocation
+        It is set when households weigh their options.
+    """
+
+    allocation: Allocation
+
+    def __init__(self, state: State, number: int, terms: Terms | None = None, removed: Collection[int] = ()) -> None:
+        self.state = state
+        self.number = number
+        self.terms = terms or Terms()
+        self.removed = removed
+        self.limited = self.terms.limited and state.has_vacancies
+        self.turnover = Turnover()
+        self.life_events: dict[str, np.ndarray] = {}
+        self.interventions = Interventions()
+        counts = np.zeros((3, *state.stock.first.shape), np.int64)
+        self.record = Record(
+            counts[0], counts[1], counts[2], np.zeros(len(state.market), np.int64), np.zeros(len(counts[0]))
+        )
 
     @threads.plain_algebra()
-    def run(self, processes: Iterable[Callable[[Year], None]]) -> Year:
-        for process in processes:
-            process(self)
+    def run(self, steps: Iterable[Step]) -> Year:
+        for step in steps:
+            step(self)
         return self
 
     @property
-    def entrants(self) -> np.ndarray:
-        """The rows of the households that have formed or arrived this year, with ageing."""
-        return _no_rows() if self.turnover is None else self.turnover.rows
+    def projected(self) -> int:
+        """The year of the baseline's projection that is to be met."""
+        return 0 if self.terms.steady else self.number
 
-    @property
-    def joining(self) -> np.ndarray:
-        """The rows of all who are new to the market this year: the newcomers and the entrants."""
-        return np.concatenate([self.newcomers, self.entrants])
+    def uniform(self, decision: str, keys: np.ndarray) -> np.ndarray:
+        """This year's common random number for each key."""
+        return self.state.streams.uniform(decision, keys, self.number)
 
-    def recount(self) -> None:
-        """Count the housed again, and the entrants where they mean to go, so that movers see those homes as let."""
+    def adjustment(self, name: str, find: Callable[[], np.ndarray]) -> np.ndarray:
+        """An amount that brings a baseline to its totals. A baseline must `find` it, and a policy arm is given it."""
+        baseline = self.terms.baseline
+        self.record.adjustments[name] = find() if baseline is None else baseline.adjustments[self.number - 1][name]
+        return self.record.adjustments[name]
+
+    def join(self, newcomers: Residents, cause: np.ndarray | int) -> None:
+        """The one way into the market. Each newcomer keeps who it is, draws its own tastes, and has yet to find a home.
+
+        Nobody joins as a social tenant where there is a waiting list.
+        """
+        state = self.state
+        newcomers.seeking[:] = cause
+        newcomers.first_area[:] = NOWHERE
+        newcomers.taste_key = newcomers.key
+        newcomers.effects = state.preferences.draw.household_effects(state.streams, newcomers.key)
+        state.histories.forget(newcomers)
+        listed = np.flatnonzero(state.market.listed[state.market.groups.tenure[newcomers.group]])
+        newcomers.relabel("tenure", listed, state.prices.main_let)
+        newcomers.group = state.market.groups.of(newcomers.columns)
+        state.households.extend(newcomers)
+
+    def leave(self, rows: np.ndarray) -> None:
+        """The one way out of the market, for rows in ascending order. Other households' rows may then change."""
+        self._give_up_homes(rows)
+        self.state.households.remove(rows)
+
+    def displace(self, rows: np.ndarray) -> None:
+        """Take some households' homes from them."""
+        self._give_up_homes(rows)
+        self.state.households.seeking[rows] = DISPLACED
+        self.record.displaced = rows
+
+    def settle(self, moves: Moves) -> None:
+        """Put some households in the homes that they have picked."""
         households = self.state.households
-        counts = self.state.tally()
-        if self.housed is not None:
-            waiting = ~self.housed
-            waiting[self.entrants] = False
-            rows = np.flatnonzero(waiting)
-            counts -= tally(households.group[rows], households.area[rows], *counts.shape)
-        self.state.areas.counts = counts
+        rows = moves.rows
+        how = np.where(households.seeking[rows] > DISPLACED, JOINED, MOVED)
+        self.record.departures += self._homes_of(rows[households.seeking[rows] == HOUSED])
+        self.state.histories.note_moves(households, rows, moves.destinations)
+        households.area[rows] = moves.destinations
+        households.arrived[rows] = self.number
+        households.seeking[rows] = HOUSED
+        self.change_tenure(rows, self.state.market.groups.tenure[moves.groups], how)
+        self.record.arrivals += self._homes_of(rows)
 
-    def count_arrivals(self, areas: np.ndarray) -> None:
-        self.arrivals += np.bincount(areas, minlength=len(self.arrivals))
+    def change_tenure(self, rows: np.ndarray, tenures: np.ndarray | int, how: np.ndarray | int = IN_PLACE) -> None:
+        """Give some households other tenures in the areas where they are."""
+        households = self.state.households
+        groups = self.state.market.groups
+        if groups.tenures and len(rows):
+            households.group[rows] += tenures - groups.tenure[households.group[rows]]
+            households.relabel("tenure", rows, tenures)
+        self._note(rows, households.area[rows], tenures, how)
 
-    def count_departures(self, areas: np.ndarray) -> None:
-        self.departures += np.bincount(areas, minlength=len(self.departures))
+    def _give_up_homes(self, rows: np.ndarray) -> None:
+        rows = rows[self.state.households.seeking[rows] == HOUSED]
+        homes = self._homes_of(rows)
+        self.record.departures += homes
+        self.record.chain += homes.sum(axis=0)
+        self._note(rows, NOWHERE, 0, IN_PLACE)
 
-    def add_to_total(self, name: str, amount: float) -> None:
-        self.totals[name] = self.totals.get(name, 0) + amount
+    def _homes_of(self, rows: np.ndarray) -> np.ndarray:
+        households = self.state.households
+        tenure = self.state.market.groups.tenure[households.group[rows]].astype(np.int32)
+        return tally(tenure, households.area[rows], *self.record.queue.shape)
+
+    def _note(self, rows: np.ndarray, area: np.ndarray | int, tenure: np.ndarray | int, how: np.ndarray | int) -> None:
+        kinds = (np.int32, np.int8, np.int8)
+        parts = (np.full(len(rows), part, kind) for part, kind in zip((area, tenure, how), kinds, strict=True))
+        self.record.changes.append(Journal(self.state.households.key[rows], *parts))

@@ -78,7 +78,7 @@ def _search(
             some = households[first : first + batch]
             take_in_hand(market, tastes, stream, some, homes, work)
             upcoming = households[first + batch : first + 2 * batch]
-            count = screen(market, tastes, upcoming, work, len(some), settle or tastes.returning > 0)
+            count = screen(market, tastes, upcoming, work, len(some), settle or homeless or tastes.returning > 0)
             for place in work.restless[:count]:
                 _start(market, tastes, uint64(some[place]), homes, choices, vacancies, homeless, work, place)
             while count > 0:

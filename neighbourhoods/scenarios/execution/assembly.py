@@ -25,6 +25,8 @@ class Assembly:
         Those named in `TABLES`.
     searches
         How each search for a long run went.
+    idle
+        The numbers, from 1, of the policies that found no home or household to act on.
     """
 
     def __init__(self, plan: Plan, parts: Iterable[tuple[Task, Arrays]]) -> None:
@@ -38,16 +40,20 @@ class Assembly:
         small = {task: self._take(task, part) for task, part in parts}
 
         self.searches: list[dict[str, Any]] = []
+        reached: dict[int, bool] = {}
         pieces: dict[str, list[pd.DataFrame]] = {name: [] for name in TABLES}
         for number, market in enumerate(plan.geography.markets):
             own = [small.pop(Task(market, replicate)) for replicate in range(settings.replicates)]
             for replicate, part in enumerate(own):
-                searches = json.loads(part["searches"].tobytes())
-                self.searches += [{"market": market, "replicate": replicate} | search for search in searches]
+                notes = json.loads(part["notes"].tobytes())
+                self.searches += [{"market": market, "replicate": replicate} | search for search in notes["searches"]]
+                for policy, found in notes["reached"]:
+                    reached[policy] = reached.get(policy, False) or found
             for arm in plan.arms:
                 arrays = [{name.removeprefix(f"{arm}/"): values for name, values in part.items()} for part in own]
                 for name, table in self._tables(number, market, arrays).items():
                     pieces[name].append(table.assign(arm=arm))
+        self.idle = sorted(policy + 1 for policy, found in reached.items() if not found)
         self.tables = {
             name: pd.concat(found, ignore_index=True)[list(dict.fromkeys([*TABLES[name], *found[0]]))]
             if (found := pieces[name])

@@ -1,6 +1,5 @@
 """What is done before any task runs: checking the policies, and writing down what the run is."""
 
-from dataclasses import asdict
 from typing import Any
 
 from neighbourhoods.choice.behaviour import parameters_of
@@ -11,21 +10,21 @@ from neighbourhoods.geography.areas import own_households_of
 from neighbourhoods.scenarios.execution.store import code_hash, input_hashes
 from neighbourhoods.scenarios.execution.tasks import Plan
 from neighbourhoods.simulation import schedule
-from neighbourhoods.simulation.custom_processes import with_processes
 from neighbourhoods.simulation.engines.expected import refuse_inexpressible
 from neighbourhoods.simulation.engines.trial import nobody, reaches_anyone
 from neighbourhoods.simulation.markets.projection import CALENDAR, projections_of
 from neighbourhoods.simulation.policies.policy import describe, in_force, name_of
 from neighbourhoods.simulation.policies.programme import Programme
-from neighbourhoods.simulation.settings.parameters import draw_assumed, spans_of
-from neighbourhoods.simulation.settings.rules import target_move_rate
+from neighbourhoods.simulation.processes import with_processes
+from neighbourhoods.simulation.settings.parameters import PARAMETERS, draw_assumed
+from neighbourhoods.simulation.settings.rules import spans_of, target_move_rate
 from neighbourhoods.simulation.state.state import State
 
 
 def check_plan(plan: Plan) -> None:
     """Refuse what the engine has no use for, and policies that would never be in force."""
     settings = plan.settings
-    with_processes(schedule.YEAR, plan.processes)
+    with_processes(schedule.phases_of(settings), plan.processes)
     for projection in projections_of(plan.geography, settings):
         projection.check(settings.years)
     for name in ("agent", "reasons", "processes"):
@@ -75,7 +74,7 @@ def record_of(plan: Plan) -> dict[str, Any]:
     policies = [policy for policy, _ in plan.policies]
     parameters = parameters_of(plan.behaviour)
     spans = spans_of(settings, plan.geography)
-    drawn = [asdict(draw_assumed(spans, settings.seed, number)) for number in range(settings.replicates)]
+    drawn = [vars(draw_assumed(spans, settings.seed, number)) for number in range(settings.replicates)]
     markets = plan.geography.areas.groupby("market")
     projections = zip((name for name, _ in markets), projections_of(plan.geography, settings), strict=False)
     totals = {name: asked for name, projection in projections if (asked := projection.asked(settings.years))}
@@ -95,6 +94,10 @@ def record_of(plan: Plan) -> dict[str, Any]:
         "policies": [describe(policy) for policy in policies],
         "draws": [parameters.row_for(Streams(settings.seed, number)) for number in range(settings.replicates)],
         "assumed": {name: [values[name] for values in drawn] for name in drawn[0]},
+        "parameters": {
+            name: {"range": list(spans[name]), "basis": one.basis, "source": one.source}
+            for name, one in PARAMETERS.items()
+        },
         "target_move_rates": {name: target_move_rate(dict(areas.items()), settings) for name, areas in markets},
         **({"baseline_totals": totals} if totals else {}),
         "credit": list(plan.geography.credit),

@@ -20,8 +20,7 @@ from neighbourhoods.geography.areas import own_households_of, pairs_of
 from neighbourhoods.scenarios.execution.baselines import PREFIX
 from neighbourhoods.scenarios.execution.tasks import Plan, Task
 from neighbourhoods.scenarios.outputs.recording import Arrays
-from neighbourhoods.simulation.policies.policy import picks_areas
-from neighbourhoods.simulation.settings.parameters import DEFAULTS
+from neighbourhoods.simulation.settings.parameters import PARAMETERS
 from neighbourhoods.simulation.settings.rules import Rules, demographic_rates, life_rates
 
 PARTS = "parts"
@@ -29,9 +28,15 @@ STARTS = "starts"
 BASELINES = "baselines"
 _LIBRARIES = ("builtins", "abc", "typing", "mesa", "pydantic", "neighbourhoods")
 # A calibrated start depends on none of these. Calibration holds prices, so it needs no conversion into pounds.
-_AFTER_YEAR_ZERO = {"exit_rate", "entry_rate", "fill_rate", "life_table", "deprived_price_weight", "discount_rate"}
-_AFTER_YEAR_ZERO |= {"start_year", "demographic_rates"}
-_AFTER_YEAR_ZERO |= set(DEFAULTS) - {"offer_elasticity"}
+_AFTER_YEAR_ZERO = {
+    "fill_rate",
+    "life_table",
+    "deprived_price_weight",
+    "discount_rate",
+    "start_year",
+    "demographic_rates",
+}
+_AFTER_YEAR_ZERO |= {name for name, parameter in PARAMETERS.items() if not parameter.in_burn_in}
 
 
 class TaskStore:
@@ -90,7 +95,7 @@ class TaskStore:
 
 
 class StartStore(TaskStore):
-    """Calibrated starts. Beside each it can keep the last baseline that was run from it, for a run with the same."""
+    """Calibrated starts. Beside each it can keep the last baseline that was run from it, for any other policy."""
 
     def __init__(self, folder: Path | None, fingerprint: str, baseline: str | None) -> None:
         super().__init__(folder, "start", fingerprint)
@@ -150,9 +155,7 @@ def stores(plan: Plan, out: Path | None, cache: Path | None) -> tuple[TaskStore,
     start += _demographic_hashes(settings).values()
     rest = settings.model_dump(mode="json", exclude={"replicates", "report", "life_table"})
     part = [start, rest, hashes.get("reasons"), _policies_and_code(plan)]
-    # A baseline counts its households by whether they began in the areas that the policies pick out.
-    picked = sorted({area for policy, areas in plan.policies if picks_areas(policy) for area in areas})
-    baseline = _hash([start, rest, hashes, picked, _policies_and_code(plan)[1:]]) if cache else None
+    baseline = _hash([start, rest, hashes, _policies_and_code(plan)[1:]]) if cache else None
     parts = TaskStore(out and out / PARTS, "part", _hash(part))
     return parts, StartStore(cache or (out and out / STARTS), _hash(start), baseline)
 

@@ -4,34 +4,36 @@ import json
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from neighbourhoods import threads
+from neighbourhoods.appraisal.chains import vacancy_chains
+from neighbourhoods.appraisal.gains import Appraiser
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.choice.reasons import Reasons
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.scenarios.execution.baselines import Arm
-from neighbourhoods.scenarios.outputs.appraisal import Appraiser, vacancy_chains
 from neighbourhoods.scenarios.outputs.recording import Arrays, MarketLayout, record
+from neighbourhoods.scenarios.outputs.zones import zone_indicators
 from neighbourhoods.scenarios.settings import RunSettings, recorded_years
 from neighbourhoods.scenarios.storage import ARMS
-from neighbourhoods.simulation.calibration.burn_in import EXTRA_YEARS, Start, calibrate, calibrated
-from neighbourhoods.simulation.custom_processes import Process
+from neighbourhoods.simulation.calibration.burn_in import REHEARSALS, Start, calibrate, calibrated
 from neighbourhoods.simulation.engines.agents import AgentRun
 from neighbourhoods.simulation.engines.classes import in_classes
 from neighbourhoods.simulation.engines.equilibrium import EquilibriumRun
-from neighbourhoods.simulation.engines.expected import ExpectedRun, search_record
+from neighbourhoods.simulation.engines.expected import search_record
 from neighbourhoods.simulation.engines.long_run import calibrate_long_run
 from neighbourhoods.simulation.engines.markov import MarkovRun
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.policies.policy import cost_is_known
 from neighbourhoods.simulation.policies.programme import Aimed, Programme
-from neighbourhoods.simulation.processes.ageing import note_founders
+from neighbourhoods.simulation.processes import Process
 from neighbourhoods.simulation.records.accounts import Accounts
+from neighbourhoods.simulation.records.journal import History, first_residents
 from neighbourhoods.simulation.records.snapshot import Snapshot
 from neighbourhoods.simulation.state.state import State
 
@@ -73,7 +75,7 @@ class Plan:
     def ticks(self) -> int:
         """The most that one task counts."""
         settings = self.settings
-        warming = settings.run_in + EXTRA_YEARS if settings.calibrate and settings.engine == "agents" else 0
+        warming = settings.run_in + REHEARSALS if settings.calibrate and settings.engine == "agents" else 0
         return warming + len(self.arms) * len(self.years)
 
     def market(self, name: str) -> Market:
@@ -93,137 +95,121 @@ class Plan:
         to be made is handed to `keep`.
         """
         layout = self._layout(task.market)
-        searches: list[dict[str, Any]] = []
         kept = dict(start or {})
 
         def keep_too(arrays: Arrays) -> None:
             kept.update(arrays)
             keep(kept)
 
-        state = self._first_state(layout.market, task.replicate, kept, keep_too, tick, searches)
+        state = State(layout.market, Streams(self.settings.seed, task.replicate))
         programme = Programme.of(self.policies, layout.market.columns["area"])
-        acts = any(areas.any() for _, areas in programme.policies)
-        if acts:
-            arms = self._both_arms(state, programme, layout, Arm.among(kept), keep_too, tick)
+        if not any(areas.any() for _, areas in programme.policies):
+            programme = replace(programme, policies=[])
+        if self.settings.engine == "agents":
+            state, arms = self._by_agents(state, programme, layout, kept, keep_too, tick)
         else:
-            arms = {"baseline": self._arm(state, programme.idle(), layout, None, False, tick)}
-        searches += [{"arm": name} | search for name, arm in arms.items() for search in arm.searches]
-        recorded = {name: dict(arms.get(name, arms["baseline"]).recorded) for name in ARMS}
-        if acts and self.settings.engine != "markov":
-            self._appraise(state, programme, layout, {name: arm.accounts for name, arm in arms.items()}, recorded)
+            state, arms = self._by_classes(state, programme, layout, tick)
+        recorded = self._compared(state, programme, layout, arms)
         part = {
-            f"{arm}/{name}": values
-            for arm in self.arms
-            for name, values in recorded[arm].items()
-            if name != "net_moves_out"
+            f"{name}/{key}": values
+            for name in self.arms
+            for key, values in recorded[name if name in arms else "baseline"].items()
+            if key not in ("net_moves_out", "residents")
         }
-        return part | {"searches": np.frombuffer(json.dumps(searches).encode(), np.uint8)}
+        notes = {
+            "searches": [{"arm": name} | search for name, arm in arms.items() for search in arm.searches],
+            "reached": list(arms["policy"].reached.items()) if "policy" in arms else [],
+        }
+        return part | {"notes": np.frombuffer(json.dumps(notes).encode(), np.uint8)}
 
-    def _both_arms(
+    def _by_agents(
         self,
         state: State,
         programme: Programme,
         layout: MarketLayout,
-        baseline: Arm | None,
+        kept: Arrays,
         keep: Callable[[Arrays], None],
         tick: Tick,
-    ) -> dict[str, Arm]:
-        """The baseline and then the policy arm. A baseline that has offers to value suits no other policy."""
-        note_founders(state)
-        years = {policy.start for policy, _ in programme.policies} if self.settings.engine != "markov" else ()
-        has_offers = any(programme.interventions(state, year).offers for year in years)
-        if baseline is None or has_offers:
-            baseline = self._arm(state, programme.idle(), layout, programme if has_offers else None, True, tick)
-            if self.settings.engine == "agents" and not has_offers:
+    ) -> tuple[State, dict[str, Arm]]:
+        """Year 0, and each arm. The baseline knows nothing of the policies, so one that was `kept` serves any."""
+        if self.settings.calibrate:
+            if "taste_key" not in kept:
+                keep(calibrate(state, tick))
+            state = calibrated(state, kept)
+        paired = bool(programme.policies)
+
+        def arm(policies: Programme, baseline: History | None) -> Arm:
+            run = AgentRun(state.copy(), policies, self.processes, baseline, self.reasons is not None, paired)
+            step = None
+            if self.agent is not None:
+                from neighbourhoods.simulation.engines.mesa_model import model_of  # Mesa is slow to import.
+
+                step = model_of(run, self.agent).step
+            made = self._arm(state, layout, run.snapshots(self.settings.years, step), tick)
+            return replace(made, history=run.history, reached=run.reached)
+
+        baseline = Arm.among(kept) if paired else None
+        if baseline is None:
+            baseline = arm(Programme.of([], layout.market.columns["area"]), None)
+            if paired:
                 keep(baseline.packed())
-        elif state.people is not None:
-            state.people.course.found.update(baseline.course)
-        policy = self._arm(state, programme, layout, None, True, tick)
-        if not has_offers and any(year.has_offers for year in policy.accounts):
-            baseline = self._arm(state, programme.idle(), layout, programme, True, lambda: None)
-        return {"baseline": baseline, "policy": policy}
+        return state, {"baseline": baseline} | ({"policy": arm(programme, baseline.history)} if paired else {})
 
-    def _arm(
-        self,
-        state: State,
-        programme: Programme,
-        layout: MarketLayout,
-        shadow: Programme | None,
-        paired: bool,
-        tick: Tick,
-    ) -> Arm:
-        run = self._run(state, programme, paired and self.settings.engine != "markov", shadow, paired)
-        accounts: list[Accounts] = []
-        snapshots = _followed(self._snapshots(run), accounts, tick)
-        arm = Arm(record(layout, snapshots, programme.targeted, state.streams, self.reasons), accounts)
-        if isinstance(run, ExpectedRun):
-            arm.searches = run.searches
-            if run.fixed_point is not None:
-                arm.recorded |= {f"fixed/{name}": values for name, values in layout.areas(run.fixed_point).items()}
-        if state.people is not None:
-            arm.course = state.people.course.found
-        return arm
-
-    def _first_state(
-        self,
-        market: Market,
-        replicate: int,
-        start: Start,
-        keep: Callable[[Start], None],
-        tick: Tick,
-        searches: list[dict[str, Any]],
-    ) -> State:
-        """Year 0, in the form that the engine takes, and calibrated if it is to be."""
+    def _by_classes(
+        self, fresh: State, programme: Programme, layout: MarketLayout, tick: Tick
+    ) -> tuple[State, dict[str, Arm]]:
+        """Year 0 in classes, and each arm of the Markov or the equilibrium engine."""
         settings = self.settings
-        state = State(market, Streams(settings.seed, replicate))
-        if settings.engine != "agents":
-            state = in_classes(state, settings.taste_classes, [policy.who for policy, _ in self.policies if policy.who])
-            if settings.calibrate:
-                solution = calibrate_long_run(state, settings.max_iterations)
-                searches.append({"arm": "baseline"} | search_record("calibration", solution))
-        elif settings.calibrate:
-            if "constants" not in start:
-                keep(start := calibrate(state, tick))
-            state = calibrated(state, start)
-        return state
-
-    def _run(
-        self, state: State, programme: Programme, appraised: bool, shadow: Programme | None, paired: bool
-    ) -> AgentRun | MarkovRun | EquilibriumRun:
-        settings = self.settings
-        if settings.engine == "agents":
-            movers = self.reasons is not None
-            own = state.copy() if paired else state
-            return AgentRun(own, programme, self.processes, movers, appraised, shadow, removable=bool(self.agent))
-        # A calibrated baseline is its own long run, so beside a policy it needs no further starts.
-        settled = settings.calibrate and paired and not programme.policies
+        state = in_classes(fresh, settings.taste_classes, [policy.who for policy, _ in self.policies if policy.who])
+        searches = []
+        if settings.calibrate:
+            searches.append(search_record("calibration", calibrate_long_run(state, settings.max_iterations)))
         kind = MarkovRun if settings.engine == "markov" else EquilibriumRun
-        return kind(state, programme, settings.max_iterations, 1 if settled else settings.starts, appraised, shadow)
+        # A calibrated baseline is its own long run, so beside a policy it needs no further starts.
+        starts = 1 if settings.calibrate and programme.policies else settings.starts
+        runs = {"baseline": kind(state, replace(programme, policies=[]), settings.max_iterations, starts)}
+        if programme.policies:
+            runs["policy"] = kind(state, programme, settings.max_iterations, settings.starts)
+        arms = {}
+        for name, run in runs.items():
+            run.in_baseline = runs["baseline"].placement
+            arms[name] = self._arm(state, layout, run.snapshots(settings.years), tick)
+            arms[name].searches = searches * (name == "baseline") + run.searches
+            if run.fixed_point is not None:
+                arms[name].recorded |= {f"fixed/{key}": one for key, one in layout.areas(run.fixed_point).items()}
+        return state, arms
 
-    def _snapshots(self, run: AgentRun | MarkovRun | EquilibriumRun) -> Iterator[Snapshot]:
-        if self.agent is None or not isinstance(run, AgentRun):
-            return run.snapshots(self.settings.years)
-        from neighbourhoods.simulation.engines.mesa_model import model_of  # Mesa is slow to import.
+    def _arm(self, state: State, layout: MarketLayout, snapshots: Iterator[Snapshot], tick: Tick) -> Arm:
+        accounts: list[Accounts] = []
+        return Arm(record(layout, _followed(snapshots, accounts, tick), state.streams, self.reasons), accounts)
 
-        return run.snapshots(self.settings.years, model_of(run, self.agent).step)
+    def _compared(
+        self, state: State, programme: Programme, layout: MarketLayout, arms: dict[str, Arm]
+    ) -> dict[str, Arrays]:
+        """Each arm's arrays, with the indicators that depend on the areas that the policies pick out."""
+        targeted = programme.targeted
+        recorded = {name: dict(arm.recorded) for name, arm in arms.items()}
+        residents = [
+            first_residents(state, arm.history.journals, targeted) for arm in arms.values() if arm.history.journals
+        ]
+        for arrays, followed in zip(recorded.values(), residents, strict=False):
+            arrays["residents"] = followed.sum(axis=2)
+        for arrays in recorded.values():
+            arrays |= zone_indicators(layout, arrays, targeted)
+        if "policy" not in arms or not arms["policy"].accounts:
+            return recorded
 
-    def _appraise(
-        self,
-        state: State,
-        programme: Programme,
-        layout: MarketLayout,
-        accounts: dict[str, list[Accounts]],
-        arms: dict[str, Arrays],
-    ) -> None:
-        """Add the indicators that compare the arms. Each is zero in the baseline, so its effect is its value."""
-        costed = all(cost_is_known(policy) for policy, _ in self.policies)
-        found = Appraiser(state, programme.targeted, costed).indicators(accounts["baseline"], accounts["policy"])
-        if self.settings.engine == "agents":
-            gaps = (arms["policy"][name] - arms["baseline"][name] for name in ("areas/dwellings", "net_moves_out"))
+        # The rest compare the arms. Each is zero in the baseline, so its effect is its value.
+        appraiser = Appraiser(state, targeted, all(cost_is_known(policy) for policy, _ in self.policies))
+        by_tenure = np.array(residents)[:, 1:].sum(axis=2) if residents else None
+        found = appraiser.indicators(arms["baseline"].accounts, arms["policy"].accounts, by_tenure)
+        if residents:
+            gaps = (recorded["policy"][key] - recorded["baseline"][key] for key in ("areas/dwellings", "net_moves_out"))
             found |= vacancy_chains(layout.market.columns["deprivation"][layout.order], *gaps)
         for name, values in found.items():
-            arms["policy"][f"indicators/{name}"] = values
-            arms["baseline"][f"indicators/{name}"] = np.zeros(len(values))
+            recorded["policy"][f"indicators/{name}"] = values
+            recorded["baseline"][f"indicators/{name}"] = np.zeros(len(values))
+        return recorded
 
     def _layout(self, name: str) -> MarketLayout:
         with _building:

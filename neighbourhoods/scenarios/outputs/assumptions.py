@@ -100,12 +100,14 @@ def _of_agents(rules: RunSettings, in_place: bool) -> list[str]:
         else "There are no births, and no household changes its type or tenure.",
         f"A length of stay counts from at most {rules.run_in * rules.calibrate} years before year 0.",
     ]
+    if rules.calibrate and rules.vacancies and rules.life_course and rules.tenure_stock:
+        stated.append("Social homes are let from a waiting list of local households, by an assumed measure of need.")
     if rules.vacancies:
         stated.append("A reserved dwelling, while empty, is assumed to draw movers as other empty ones do.")
     if rules.exit_rate or rules.entry_rate or rules.fill_rate:
         stated.append(
             f"Each year an assumed {rules.exit_rate:.1%} of households leave, {rules.entry_rate:.1%} enter, and "
-            f"{rules.fill_rate:.0%} of spare dwellings draw a newcomer. Newcomers are copies of year 0's households."
+            f"{rules.fill_rate:.0%} of spare dwellings draw a newcomer. Arrivals are patterned on year 0's households."
         )
     return stated
 

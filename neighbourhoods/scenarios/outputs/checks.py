@@ -137,6 +137,11 @@ def warnings_of(run: RunData) -> list[Caution]:
             f"The market TIPPED in {listing(tipped)}: its prices ran away or swung from year to year. Do not use those "
             "figures. Lower feedback, income_sensitivity, deprived_price_weight or price_response."
         )
+    for number in record.get("idle_policies", ()):
+        found.append(
+            f"Policy {number} REACHED NOBODY: it found no home or household to act on in any year, so none of the "
+            f"effects are its own. Check its size and its conditions. It was: {record['policies'][number - 1]}"
+        )
     found += unmet_totals(run)
     found += _of_own_people(run)
     found += _of_price_terms(run)

@@ -17,8 +17,8 @@ def demographic_assumptions(geography: Geography, rules: RunSettings) -> list[st
         "and with tenure and income, is assumed. People whom no household can hold stay in place and do not age.",
         f"People die, are born, leave home, pair, part and leave the market at the rates of {rates}the default table. "
         "Its deaths, births and departures are national figures, and the rest are assumed.",
-        "New households and arrivals take the homes that are freed or built, leaning to where such households lived "
-        "in year 0. They take the incomes and tastes of households that lived there.",
+        "New households and arrivals have their members, incomes and tastes before they search for a home. Incomes "
+        "follow type and age, and the baseline keeps the deprived share of each. How much of an income lasts is assumed.",
         "Gains for year 0's groups of households count only those still in the market. Later households are newcomers.",
     ]
     if not any(map(span_of, geography.areas.columns)):

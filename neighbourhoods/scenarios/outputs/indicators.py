@@ -47,7 +47,8 @@ _BY_ZONE = {
 _INDEX = "index, 0 to 1"
 _EACH = "£ a household a year"
 _YEARLY = "£ a year"
-# The appraisal's accounts. Households count under their tenure, status and place in year 0.
+# The appraisal's accounts. Those from `all_owners` on count every household as it is in each year. The others
+# that hold households go by their tenure and place in year 0.
 ACCOUNTS = {
     "owned": "Owner-occupiers",
     "private": "Private tenants",
@@ -62,8 +63,17 @@ ACCOUNTS = {
     "others": "Other households",
     "targeted": "Residents of the targeted areas",
     "rest": "Residents of other areas",
+    "wider": "Wider effects of who lives in each area",
+    "all_owners": "All owner-occupiers",
+    "all_private_tenants": "All private tenants",
+    "all_social_tenants": "All social tenants",
+    "all_deprived": "All deprived households",
+    **{
+        f"income_fifth_{number}": f"The {words} fifth by income"
+        for number, words in enumerate(("poorest", "second", "middle", "fourth", "richest"), 1)
+    },
 }
-_GAINERS = {name: words.lower() for name, words in ACCOUNTS.items() if name not in ("policy_cost", "net")}
+_GAINERS = {name: words.lower() for name, words in ACCOUNTS.items() if name not in ("policy_cost", "net", "wider")}
 _GAINERS["government"] = "government"
 INDICATORS = {
     **{
@@ -116,6 +126,7 @@ INDICATORS = {
         "Homes freed in the most deprived fifth of areas", "for each 100 new", 1, 1
     ),
     "policy_cost": Measure("The policy's own cost", _YEARLY),
+    "gain_wider": Measure("Worth of the change in who lives in each area, outside the total", _YEARLY),
     "net_gain": Measure("Gain to everyone, net of the policy's cost", _YEARLY),
     **{f"gain_{name}": Measure(f"Total gain to {words}", _YEARLY) for name, words in _GAINERS.items()},
     **{

@@ -5,28 +5,31 @@ from neighbourhoods.choice.utility import Utility
 from neighbourhoods.scenarios.execution.tasks import Plan
 from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
 from neighbourhoods.simulation.policies.policy import cost_is_known, name_of
-from neighbourhoods.simulation.settings.parameters import DEFAULTS, Span, spans_of
-from neighbourhoods.simulation.settings.rules import Rules
+from neighbourhoods.simulation.settings.parameters import PARAMETERS, Span
+from neighbourhoods.simulation.settings.rules import changes_are_relative, setting_of, spans_of
 
 
 def market_assumptions(plan: Plan, utility: Utility) -> list[str]:
     spans = spans_of(plan.settings, plan.geography)
     return [
-        *_of_tastes(plan, utility, spans["feedback"]),
+        *_of_tastes(plan, utility, spans),
         *_of_prices(plan, utility, any(spans["price_response"])),
         *_of_appraisal(plan),
-        *(_of_parameter(plan.settings, name, spans[name]) for name in DEFAULTS),
+        *(_of_parameter(name, span) for name, span in spans.items() if name != "feedback"),
     ]
 
 
-def _of_tastes(plan: Plan, utility: Utility, feedback: Span) -> list[str]:
+def _of_tastes(plan: Plan, utility: Utility, spans: dict[str, Span]) -> list[str]:
     rules = plan.settings
+    feedback = spans["feedback"]
     stated = ["Who lives in an area has no effect on its deprivation."]
     if any(feedback):
         source = "the slope across the geography's areas, which is no causal estimate"
+        source = source if setting_of(rules, "feedback") is None else "as set"
         stated = [
             f"Deprivation rises by {_shown((feedback[0] / 100, feedback[1] / 100))} SD for each percentage point added "
-            f"to an area's deprived share. This is assumed: it is {source if rules.feedback is None else 'as set'}."
+            f"to an area's deprived share. This is assumed: it is {source}. "
+            f"A share of {_shown(spans['feedback_felt'])} of that change drives choices and prices."
         ]
     if parameters_of(plan.behaviour).varying:
         attached = rules.attachment if rules.attachment is not None else not plan.behaviour.areas_changed
@@ -36,6 +39,11 @@ def _of_tastes(plan: Plan, utility: Utility, feedback: Span) -> list[str]:
             if attached
             else "A household's own tastes apply to changes in places too, so some households dislike an improvement."
         )
+    stated.append(
+        "A change that all areas share moves nobody, and a change in a place is worth the mean of its push and its pull."
+        if changes_are_relative(rules)
+        else "Push and pull are read literally, so a change that all areas share changes how many move."
+    )
     by_default = rules.tenure_mobility is None and "tenure" not in utility.household_columns
     if rules.calibrate and rules.tenure_stock and (by_default or rules.tenure_mobility):
         source = "the English Housing Survey" if by_default else "the given `tenure_mobility`"
@@ -51,7 +59,7 @@ def _of_prices(plan: Plan, utility: Utility, responsive: bool) -> list[str]:
     rules = plan.settings
     if rules.engine == "markov" or not (responsive or rules.engine == "equilibrium"):
         return ["Prices do not respond to a policy, unless it changes tastes and the market is cleared again."]
-    own_terms = set(PRICE_COLUMNS) & set(utility.area_columns) and rules.price_weight is None
+    own_terms = set(PRICE_COLUMNS) & set(utility.area_columns) and setting_of(rules, "price_weight") is None
     weighing = "the behaviour's own terms in price" if own_terms else "the assumed `price_weight`"
     return [
         "An area's prices follow its excess demand. The market's level follows only its stock, households and incomes, "
@@ -64,7 +72,8 @@ def _of_appraisal(plan: Plan) -> list[str]:
     if not plan.policies or plan.settings.engine == "markov":
         return []
     stated = [
-        "Gains in pounds go by each household's tenure, status and place in year 0. Rents are gross of upkeep. No gain "
+        "Gains in pounds are given by each household's tenure and place in year 0, and by who it is in each year. The "
+        "worth of a change in who lives in an area is outside the total. Rents are gross of upkeep. No gain "
         "is given for a policy that changes tastes, reserves homes or restricts moves, since its arms' utilities "
         f"cannot be compared. Totals are discounted at {100 * plan.settings.discount_rate:g}% a year, and a capital "
         "cost is spread over the life of the work, of which the run bears its own years."
@@ -74,11 +83,11 @@ def _of_appraisal(plan: Plan) -> list[str]:
     return stated
 
 
-def _of_parameter(rules: Rules, name: str, span: Span) -> str:
-    meaning = Rules.model_fields[name].description
+def _of_parameter(name: str, span: Span) -> str:
+    parameter = PARAMETERS[name]
     how = "is" if span[0] == span[1] else "is drawn from"
-    why = f"Assumed: {DEFAULTS[name].reason}." if span == DEFAULTS[name].span else ""
-    return f"`{name}` {how} {_shown(span)}. {meaning} {why}".rstrip()
+    why = f"It is {parameter.basis}. {parameter.source}" if span == parameter.span else ""
+    return f"`{name}` {how} {_shown(span)}. {parameter.meaning} {why}".rstrip()
 
 
 def _shown(span: Span) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.choice.reasons import Reasons
 from neighbourhoods.geography.areas import Geography, kilometres
-from neighbourhoods.scenarios.outputs.indicators import ZONES, measure
+from neighbourhoods.scenarios.outputs.indicators import measure
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.records import indices
 from neighbourhoods.simulation.records.snapshot import Snapshot
@@ -18,7 +18,7 @@ from neighbourhoods.simulation.state.households import Residents
 Arrays = dict[str, np.ndarray]
 DECILES = 10
 FOLLOWED = 2000  # Households whose journeys are kept, in each market.
-_IN_POUNDS = ("price", "rent")  # Their means keep year 0's weights, so that a change of mix is no change of price.
+IN_POUNDS = ("price", "rent")  # Their means keep year 0's weights, so that a change of mix is no change of price.
 _FAINTEST_FLOW = 1e-3  # In moves a year. Expected flows fainter than this are left out.
 
 
@@ -75,9 +75,7 @@ class MarketLayout:
         return values.astype(np.int32) if values.dtype.kind == "i" else values
 
 
-def record(
-    layout: MarketLayout, snapshots: Iterable[Snapshot], targeted: np.ndarray, streams: Streams, reasons: Reasons | None
-) -> Arrays:
+def record(layout: MarketLayout, snapshots: Iterable[Snapshot], streams: Streams, reasons: Reasons | None) -> Arrays:
     """One arm's area columns [year, area], indicators [year], moves a year, and, in replicate 0, journeys."""
     market = layout.market
     districts = layout.district.max() + 1
@@ -90,15 +88,12 @@ def record(
     journeys = _Journeys(streams)
     for year, snapshot in enumerate(snapshots):
         totals = dict(snapshot.totals)
-        net_moves_out.append(np.zeros(len(market)))
+        net_moves_out.append(np.zeros(len(market)) if snapshot.chain is None else snapshot.chain)
         given = None
         if snapshot.moves is not None and (moved := snapshot.moves[2].sum()) > 0:
             origins, destinations, weights = snapshot.moves
             steps = np.bincount(layout.decile[origins] * DECILES + layout.decile[destinations], weights, DECILES**2)
             deciles += steps
-            net_moves_out[-1] = np.bincount(origins, weights, len(market)) - np.bincount(
-                destinations, weights, len(market)
-            )
             np.add.at(flows, layout.district[origins] * districts + layout.district[destinations], weights)
             totals["moves_up"] = np.triu(steps.reshape(DECILES, -1), 1).sum() / moved
             totals["moves_down"] = np.tril(steps.reshape(DECILES, -1), -1).sum() / moved
@@ -106,8 +101,6 @@ def record(
             if layout.edges is not None:
                 ends = (axis[areas] for areas in (origins, destinations) for axis in market.position)
                 totals["move_distance"] = (kilometres(*ends) * weights).sum() / moved
-        if snapshot.net_turnover is not None:
-            net_moves_out[-1] += snapshot.net_turnover
         if reasons is not None and snapshot.movers is not None and len(snapshot.movers):
             given = _reasons_of(snapshot.movers, reasons, streams, year)
             shares = np.bincount(given, minlength=len(reasons.names)) / len(given)
@@ -122,7 +115,7 @@ def record(
     if "displaced" in indicators:
         indicators["displaced"] = indicators["displaced"].cumsum()
     with np.errstate(invalid="ignore", divide="ignore"):
-        indicators |= _segregation(layout, years, areas) | _zones(layout, years, areas, targeted)
+        indicators |= _segregation(layout, years, areas)
     indicators["deprived_fifth_households"] = areas["households"][:, fifth].sum(axis=1)
     indicators["market_households"] = areas["households"].sum(axis=1)
     indicators["deprived_households"] = np.array(
@@ -130,7 +123,7 @@ def record(
     )
     if "price" in areas:
         indicators["vacant_share"] = 1 - indicators["market_households"] / np.maximum(areas["dwellings"].sum(axis=1), 1)
-        indicators |= {f"mean_{name}": np.average(areas[name], 1, areas["households"][0]) for name in _IN_POUNDS}
+        indicators |= {f"mean_{name}": np.average(areas[name], 1, areas["households"][0]) for name in IN_POUNDS}
     yearly = 1 / (len(years) - 1) / market.rules.sample
     kept = np.flatnonzero(flows * yearly >= _FAINTEST_FLOW * (years[0].counts.dtype.kind == "f") + 1e-300)
     return {
@@ -138,6 +131,7 @@ def record(
         **{f"indicators/{name}": layout.scaled(name, values.astype(float)) for name, values in indicators.items()},
         **journeys.arrays(np.argsort(layout.order)),
         "net_moves_out": np.array(net_moves_out)[:, layout.order] / market.rules.sample,
+        **({} if years[0].residents is None else {"residents": np.array([year.residents for year in years])}),
         "deciles": deciles * yearly,
         "flows/pair": kept,
         "flows/moves": flows[kept] * yearly,
@@ -167,34 +161,6 @@ def _segregation(layout: MarketLayout, years: list[Snapshot], areas: Arrays) -> 
     return result
 
 
-def _zones(layout: MarketLayout, years: list[Snapshot], areas: Arrays, targeted: np.ndarray) -> Arrays:
-    """What became of the targeted areas and their first residents, of their neighbours, and of the rest."""
-    if not targeted.any():
-        return {}
-    beside = np.zeros_like(targeted)
-    result = {}
-    if layout.edges is not None:
-        beside[layout.edges[:, targeted[layout.edges].any(axis=0)]] = True
-    for zone, inside in zip(ZONES, (targeted, beside & ~targeted, ~beside & ~targeted), strict=True):
-        if inside.any():
-            households = areas["households"][:, inside]
-            result[f"{zone}_deprivation"] = areas["deprivation"][:, inside].mean(axis=1)
-            result[f"{zone}_households"] = households.sum(axis=1)
-            for name in areas.keys() & {"deprived_share", "price_change", "price_change_money"}:
-                values = areas[name][:, inside]
-                result[f"{zone}_{name}"] = np.nansum(values * households, 1) / (households * ~np.isnan(values)).sum(1)
-            for name in areas.keys() & set(_IN_POUNDS):
-                result[f"{zone}_{name}"] = np.average(areas[name][:, inside], 1, households[0] + 1e-9)
-    if years[-1].residents is not None:
-        residents = np.array([year.residents for year in years], dtype=float)
-        everyone = residents.sum(axis=1)
-        deprived = residents[:, 1]
-        result["resident_deprivation"] = (everyone * areas["deprivation"]).sum(axis=1) / everyone.sum(axis=1)
-        result["resident_stayed"] = everyone[:, targeted].sum(axis=1) / everyone[0].sum()
-        result["resident_deprived_stayed"] = deprived[:, targeted].sum(axis=1) / deprived[0].sum()
-    return result
-
-
 def _reasons_of(movers: Residents, reasons: Reasons, streams: Streams, year: int) -> np.ndarray:
     below = reasons.probabilities(movers.columns, movers.key, streams).cumsum(axis=1)[:, :-1]
     return (below < streams.uniform("reason", movers.key, year)[:, None]).sum(axis=1)
@@ -211,16 +177,11 @@ class _Journeys:
     def add(self, households: Residents, movers: Residents | None, reasons: np.ndarray | None) -> None:
         if not self._areas:
             bits = self._streams.bits("followed", households.key)
-            self._rows = np.sort(np.argpartition(bits, min(FOLLOWED, len(bits)) - 1)[:FOLLOWED])
-            self._keys = pd.Index(households.key[self._rows])
-            self._among = households.key
-            self._deprived = households.columns["deprived"][self._rows]
-        if households.key is not self._among:
-            self._rows = self._found(households.key, np.arange(len(households)))
-            self._among = households.key
-        self._areas.append(
-            np.append(households.area, -1)[self._rows] if self._rows.min() < 0 else households.area[self._rows]
-        )
+            rows = np.sort(np.argpartition(bits, min(FOLLOWED, len(bits)) - 1)[:FOLLOWED])
+            self._keys = pd.Index(households.key[rows])
+            self._deprived = households.columns["deprived"][rows]
+        areas = np.where(households.housed, households.area, -1)
+        self._areas.append(self._found(households.key, areas))
         none = np.full(len(self._keys), -1)
         self._reasons.append(none if movers is None or reasons is None else self._found(movers.key, reasons))
 

@@ -21,6 +21,8 @@ def unmet_totals(run: RunData) -> list[Caution]:
             if reached is None:
                 continue
             asked = np.array(path)
+            if name != "deprived_share" and (settings["entry_rate"] or settings["exit_rate"] or settings["fill_rate"]):
+                asked = asked * _added_by_rates(run, market)
             unit = _households(run, market) if name == "deprived_share" else 1.0
             chance = _CHANCE * np.sqrt((asked * unit + 1) / settings["sample"]) / unit * (name != "households")
             excess = np.abs(reached - asked) / np.maximum(_NEAR * asked, chance)
@@ -39,6 +41,13 @@ def unmet_totals(run: RunData) -> list[Caution]:
             "of people only as households come and go. Ask for slower change, and for totals that agree."
         )
     ]
+
+
+def _added_by_rates(run: RunData, market: str) -> np.ndarray:
+    """Each year's households over the baseline's own. The user's rates of entry and exit add to its totals."""
+    households = run.indicators[market]["market_households"][0].mean(axis=0)
+    own = np.array(run.record["baseline_totals"][market].get("households", households))
+    return households / households[0] / (own / own[0])
 
 
 def _households(run: RunData, market: str) -> float:

@@ -6,24 +6,28 @@ A cell is one group in one area. `Flows` are the cells that some moves leave, an
 import numpy as np
 from numba import njit
 
+from neighbourhoods.population.members import OLDEST, STAGES, profile_of
 from neighbourhoods.simulation.markets.mobility import rates_by_tenure
+from neighbourhoods.simulation.settings.rules import demographic_rates
+from neighbourhoods.simulation.state.households import tally
 from neighbourhoods.simulation.state.state import State
+from neighbourhoods.simulation.year import Moves, Year
 
 _LARGEST_STEP = 1.5
+_MOST_MOBILE = 0.8
 _RIDGE = 0.5  # In moves a year. It steadies the constants of areas that see almost no moves.
 
 Flows = tuple[np.ndarray, np.ndarray]
 
 
-def access(state: State) -> np.ndarray:
-    """The log of each group's share of an area's homes of its tenure, against its share of the market's.
+def access(state: State, counts: np.ndarray) -> np.ndarray:
+    """The log of each group's share of an area's homes of its tenure, against its share of the market's, from `counts`.
 
     With it, and with the log of the stock, flows between two cells start out proportional to both their sizes,
     so that a group is not made restless merely by being few.
     """
     groups = state.market.groups
-    counts = state.areas.first_counts
-    cells = groups.by_stock(counts)[groups.tenure]
+    cells = state.stock.first_occupied[groups.tenure]
     overall = (counts.sum(axis=1, keepdims=True) + 1e-6) / (cells.sum(axis=1, keepdims=True) + 1e-6)
     return np.log((counts / overall + 1) / (cells + 1))
 
@@ -45,9 +49,24 @@ def inertia_step(state: State, moves: np.ndarray, padding: float = 0.5) -> np.nd
     return np.log((moves + padding) / (staying + padding) * (households - wanted + padding) / (wanted + padding))
 
 
-def outflow(flows: Flows, cells: int) -> np.ndarray:
-    """Moves out of each cell less moves into it."""
-    return np.bincount(flows[0], minlength=cells) - np.bincount(flows[1], minlength=cells)
+def stage_inertia_step(state: State, movers: np.ndarray) -> np.ndarray:
+    """For each stage, the log ratio of its odds of moving to those that the rate `move` gives it, centred on zero."""
+    profile = profile_of(state.households.members)
+    by_age = tally(profile.stage, profile.reference_age, len(STAGES), OLDEST + 1)
+    households = by_age.sum(axis=1)
+    moved = np.bincount(profile.stage[movers], minlength=len(STAGES))
+    relative = by_age @ demographic_rates(state.market.rules)["move"]
+    wanted = relative * len(movers) / relative.sum()
+    wanted = np.minimum(wanted, max(_MOST_MOBILE, len(movers) / households.sum()) * households)
+    step = np.log((moved + 2) / (households - moved + 2) * (households - wanted + 2) / (wanted + 2))
+    return step - np.average(step, weights=moved + 1e-9)
+
+
+def flows_of(year: Year, rows: np.ndarray) -> Flows:
+    """The cells that a year's movers and newcomers searched from and went to, if each group has one of some `rows`."""
+    moves = Moves(*map(np.concatenate, zip(year.allocation.chosen, year.allocation.joined, strict=True)))
+    first_cell = rows[moves.groups] * len(year.state.market)
+    return first_cell + moves.origins, first_cell + moves.destinations
 
 
 def balancing_step(recent: list[Flows], deficit: np.ndarray) -> np.ndarray:

@@ -1,65 +1,88 @@
 """Clearing a calibrated market again when a policy changes tastes.
 
 The area constants stand in for prices, and were set against the old tastes: kept as they are, they would draw a city
-that is blind to deprivation into its most deprived areas. So two shadows of the market run on, one with the old tastes
+that is blind to deprivation into its most deprived areas. So two copies of the market run on, one with the old tastes
 and one with the new, under no other policy, and the constants follow whatever keeps each stock as full in both.
-The shadows have common random numbers, so a small change of taste makes a small change of constants.
+The copies have common random numbers, so a small change of taste makes a small change of constants.
 """
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable
 
 import numpy as np
 
 from neighbourhoods.simulation import schedule
-from neighbourhoods.simulation.calibration.balancing import Flows, balancing_step, outflow
-from neighbourhoods.simulation.calibration.burn_in import EXTRA_YEARS
-from neighbourhoods.simulation.engines.classes import by_group, mass_of
+from neighbourhoods.simulation.calibration.balancing import Flows, balancing_step, flows_of
+from neighbourhoods.simulation.calibration.burn_in import REHEARSALS
+from neighbourhoods.simulation.policies.applying import change_tastes
 from neighbourhoods.simulation.policies.programme import Programme
-from neighbourhoods.simulation.processes.policies import change_tastes
 from neighbourhoods.simulation.state.state import State
-from neighbourhoods.simulation.year import Year
+from neighbourhoods.simulation.year import Terms, Year
 
 _REHEARSALS = 16
 _GAIN = 0.7
 _YEARLY_GAIN = 0.5  # The share of the gap, in flows and in levels, that each year's step aims to close.
 
+# Runs a copy from the clearing of one year to that of the next, with no limit on room. It gives the net outflow of each
+# tenure and area, and then either the moves that make it or their expected number in and out of each.
+Advance = Callable[[State, int, Terms], tuple[np.ndarray, Flows | np.ndarray]]
+
 
 class Clearing:
-    """The area constants of one arm, from year to year."""
+    """The area constants of one arm, from year to year. If its engine has `chance`, later steps are smaller."""
 
-    def __init__(self, state: State, programme: Programme) -> None:
-        self._first_constants = state.constants.area.copy()
-        self._first_access = state.constants.access.copy()
-        self._programme = programme.tastes_only()
-        self._shadows: tuple[State, State] | None = None
+    def __init__(self, state: State, programme: Programme, advance: Advance, chance: bool) -> None:
+        self._first = copy.deepcopy(state.constants)
+        self._terms = [Terms(one.interventions, steady=True, limited=False) for one in programme.for_clearing()]
+        self._advance = advance
+        self._chance = chance
+        self._copies: list[State] = []
+        self._years = 0
 
-    def update(self, year: Year) -> None:
+    def update(self, state: State, number: int) -> None:
         """Set the constants for this year's tastes."""
-        state = year.state
         changes = state.preferences.changes if state.market.rules.calibrate else ()
-        if self._shadows is not None and self._shadows[1].preferences.changes != changes:
-            self._shadows = None
-            state.constants.area = self._first_constants.copy()
-            state.constants.access = self._first_access.copy()
+        if self._copies and self._copies[1].preferences.changes != changes:
+            self._copies = []
+            state.constants = copy.deepcopy(self._first)
         if not changes:
             return
-        if self._shadows is None:
-            self._shadows = self._rehearsed(state)
-        state.constants.area = self._shadows[1].constants.area.copy()
-        state.constants.access = self._shadows[1].constants.access.copy()
-        _adjust(self._shadows, year.number, _YEARLY_GAIN, schedule.SHADOW, self._programme)
+        if not self._copies:
+            self._rehearse(state)
+        state.constants = copy.deepcopy(self._copies[1].constants)
+        self._years += 1
+        self._adjust(self._copies, number, _YEARLY_GAIN / (1 + self._chance * self._years / 4))
 
-    def _rehearsed(self, state: State) -> tuple[State, State]:
-        """New shadows, with constants that balance the first year's flows."""
-        old = state.copy()
-        new = state.copy()
-        change_tastes(Year(old, 0))
-        drop_group_constants(new)
-        first = -state.market.rules.run_in - EXTRA_YEARS - 1
+    def _rehearse(self, state: State) -> None:
+        """Make new copies, with constants that balance the first year's flows."""
+        self._copies = [state.copy(), state.copy()]
+        self._years = 0
+        change_tastes(Year(self._copies[0], 0))
+        drop_group_constants(self._copies[1])
         for number in range(_REHEARSALS):
-            settling = number - _REHEARSALS // 2 if state.weights is None else 0  # Noise calls for averaging.
-            _adjust((old, new), first - number, min(_GAIN, 1 / max(1, settling + 2)), schedule.REHEARSAL, None)
-        return old, new
+            settling = self._chance * (number - _REHEARSALS // 2)
+            long_ago = -state.market.rules.run_in - REHEARSALS - 2 - number
+            self._adjust([one.copy() for one in self._copies], long_ago, min(_GAIN, 1 / max(1, settling + 2)))
+
+    def _adjust(self, copies: list[State], number: int, gain: float) -> None:
+        """Run two copies for a year, and move the constants for the new tastes to close the gap between them."""
+        gap = (copies[0].occupied() - copies[1].occupied()).ravel()
+        before, _ = self._advance(copies[0], number, self._terms[0])
+        after, traffic = self._advance(copies[1], number, self._terms[1])
+        deficit = after - before + _YEARLY_GAIN * gap
+        step = balancing_step([traffic], deficit) if isinstance(traffic, tuple) else (deficit / traffic).clip(-2, 2)
+        new = self._copies[1]
+        new.constants.area = new.constants.area + gain * step.reshape(new.stock.first.shape)[new.market.groups.tenure]
+
+
+def advance_agents(state: State, number: int, terms: Terms) -> tuple[np.ndarray, Flows]:
+    """The agent engine's `Advance`."""
+    rules = state.market.rules
+    before = state.occupied()
+    year = Year(state, number, terms).run(schedule.steps_of(rules, *schedule.AFTER_CLEARING))
+    state.update_areas({})
+    Year(state, number + 1, terms).run(schedule.steps_of(rules, *schedule.BEFORE_CLEARING))
+    return (before - state.occupied()).ravel(), flows_of(year, state.market.groups.tenure)
 
 
 def drop_group_constants(state: State) -> None:
@@ -71,41 +94,4 @@ def drop_group_constants(state: State) -> None:
         sizes = np.broadcast_to(counts.sum(axis=1, keepdims=True), counts.shape)
         constants.area = groups.blind(constants.area, counts, hidden)
         constants.access = np.log(groups.blind(np.exp(constants.access), sizes, hidden))
-
-
-def _adjust(
-    shadows: tuple[State, State],
-    number: int,
-    gain: float,
-    processes: Sequence[schedule.Step],
-    programme: Programme | None,
-) -> None:
-    """Run both shadows for a year, with no limit on room, and move the new one's constants to close the gap."""
-    old, new = shadows
-    groups = new.market.groups
-    net_outflow = _outflow_of_agents if new.weights is None else _outflow_of_classes
-    before, _ = net_outflow(Year(old, number, limited=False), processes)
-    after, traffic = net_outflow(Year(new, number, programme, limited=False), processes)
-    deficit = after - before + _YEARLY_GAIN * groups.by_stock(old.areas.counts - new.areas.counts).ravel()
-    step = balancing_step([traffic], deficit) if isinstance(traffic, tuple) else (deficit / traffic).clip(-2, 2)
-    new.constants.area = new.constants.area + gain * step.reshape(new.stock.first.shape)[groups.tenure]
-
-
-def _outflow_of_agents(year: Year, processes: Sequence[schedule.Step]) -> tuple[np.ndarray, Flows]:
-    """The net outflow of each tenure and area, and the moves that make it."""
-    state = year.state
-    first_cell = state.market.groups.tenure * len(state.market)
-    moves = year.run(processes).moves
-    assert moves is not None
-    flows = (first_cell[moves.old_groups] + moves.origins, first_cell[moves.groups] + moves.destinations)
-    return outflow(flows, state.stock.first.size), flows
-
-
-def _outflow_of_classes(year: Year, processes: Sequence[schedule.Step]) -> tuple[np.ndarray, np.ndarray]:
-    """The expected net outflow of each tenure and area, and its moves in and out together."""
-    state = year.state
-    mass = mass_of(state)
-    flows = year.run(processes).flows
-    sides = (flows.arrivals[0], mass * flows.leaving)
-    arrivals, departures = (state.market.groups.by_stock(by_group(state, side)).ravel() for side in sides)
-    return departures - arrivals, arrivals + departures + 1e-3
+        constants.sorting = constants.sorting * ("deprived" not in hidden)

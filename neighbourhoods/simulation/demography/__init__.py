@@ -1,1 +1,1 @@
-"""People who age, in a market that is open and may grow. All of it is idle without `ageing`."""
+"""Who lives here: ageing, joining and leaving, and incomes. None of it depends on where a household lives."""

@@ -1,46 +1,85 @@
 """Alignment: tilting who arrives and who leaves, as little as will do, so that a market meets its totals."""
 
 import numpy as np
-from numba import njit, uint8, uint64
+from numba import njit, uint64
 from scipy.special import expit, logit
 
-from neighbourhoods.population.members import PLACES, USUAL, age_in, is_large
+from neighbourhoods.population.members import PLACES, STUDENTS, USUAL, age_in, as_words, is_large, profile_of
+from neighbourhoods.simulation.demography.totals import Totals
+from neighbourhoods.simulation.settings.rules import demographic_rates
+from neighbourhoods.simulation.state.households import FORMED, Residents
+from neighbourhoods.simulation.state.state import State
+from neighbourhoods.simulation.year import Year
 
+_SAMPLED = 4_000  # Households enough to find a tilt from. Next year's makes up for its error.
 _STEPS = 25
 _CLOSE_ENOUGH = 0.05  # After a step this small in log odds, what is left is about its square.
 _RIDGE = 2e-4  # For each household. It keeps the tilt finite where no mix of households could meet the totals.
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def weigh_lots(
-    lots: np.ndarray,
-    words: np.ndarray,
-    origin: np.ndarray,
-    row_of_odds: np.ndarray,
-    age: np.ndarray,
-    odds_of_staying: np.ndarray,
-    factors: np.ndarray,
-) -> None:
-    """Divide each household's lot by its chance of leaving, so that those below 1 leave.
+def align_flows(year: Year) -> None:
+    """Pick who leaves for other markets, and the mix of those who will arrive.
 
-    Its usual odds of staying, by its row and age, are multiplied by one of the `factors[origin, age]` for each member.
-    The members are given `as_words`.
+    Households leave by age, and arrive in the mix in which year 0's would leave. A tilt then raises the odds that a
+    household stays, and its weight among arrivals, by one factor for each of its members and for its stage and type.
     """
-    for row in range(len(lots)):
-        odds = odds_of_staying[uint64(row_of_odds[row]), uint8(max(age[row], 0))]
-        for place in range(USUAL):
-            odds *= factors[uint64(origin[row]), age_in(words[row], place)]
-        if is_large(words[row]):
-            for place in range(USUAL, PLACES):
-                odds *= factors[uint64(origin[row]), age_in(words[row], place)]
-        lots[row] *= 1 + odds
+    state = year.state
+    households = state.households
+    patterns = state.census.households
+    totals = Totals(state.market, patterns)
+    leaving = _usual_leaving(state, households) * (households.seeking != FORMED) + 1e-9
+    arriving = _usual_leaving(state, patterns)
+
+    def sample(among: Residents, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        step = 1 + len(among) // _SAMPLED
+        rows = np.arange(int(state.streams.key("alignment", year.number)) % step, len(among), step)
+        return totals.features(among.members[rows], totals.lineage_of(among)[rows]), chances[rows], step
+
+    def find() -> np.ndarray:
+        gap = totals.wanted(year.projected, year.turnover.wanted) - totals.of(households)
+        present, chances, each = sample(households, leaving)
+        candidates, numbers, stands_for = sample(patterns, arriving)
+        start = np.zeros(len(gap)) if state.people.tilt is None else state.people.tilt
+        return find_tilt(present, chances, candidates, numbers * stands_for, gap, each, start)
+
+    tilt = year.adjustment("tilt", find)
+    state.people.tilt = tilt
+
+    def tilted(among: Residents, values: np.ndarray) -> np.ndarray:
+        values = values * totals.by_household(tilt, among.members)
+        _times_members(values, as_words(among.members), totals.lineage_of(among), totals.factors(tilt))
+        return values
+
+    odds_of_staying = tilted(households, 1 / leaving - 1)
+    year.turnover.leaving = np.flatnonzero(year.uniform("leave market", households.key) * (1 + odds_of_staying) < 1)
+    year.turnover.arriving = tilted(patterns, arriving)
 
 
-def arrival_shares(usual: np.ndarray, features: np.ndarray, tilt: np.ndarray) -> np.ndarray:
-    """Each candidate's share of the arrivals, higher in logs by tilt · features."""
-    scores = features @ tilt
-    weights = usual * np.exp(scores - scores.max())
-    return weights / max(weights.sum(), 1e-300)
+def _usual_leaving(state: State, households: Residents) -> np.ndarray:
+    """Each household's yearly chance of leaving the market, before any tilt.
+
+    Those who began as private tenants leave more often than others of their stage. That goes with the household and
+    not with its home, or a change of tenure alone would change who lives in the market.
+    """
+    rates = demographic_rates(state.market.rules)
+    renting = np.where(state.prices.let, state.assumed.renters_leave, 1.0)
+    mix = state.census.stages.sum(axis=-1) + 1e-9
+    relative = renting / (mix @ renting / mix.sum(axis=1))[:, None]
+    chance = relative[..., None] * rates["leave_market"]
+    chance[STUDENTS] = rates["students_leave"]
+    profile = profile_of(households.members)
+    place = (profile.stage * np.int32(len(renting)) + households.first_tenure) * chance.shape[
+        -1
+    ] + profile.reference_age
+    return np.clip(chance, 1e-9, 0.95).take(place)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _times_members(values: np.ndarray, words: np.ndarray, lineage: np.ndarray, factors: np.ndarray) -> None:
+    """Multiply each household's value by one of the `factors[lineage, age]` for each member, given `as_words`."""
+    for row in range(len(values)):
+        for place in range(PLACES if is_large(words[row]) else USUAL):
+            values[row] *= factors[uint64(lineage[row]), age_in(words[row], place)]
 
 
 def find_tilt(

@@ -1,59 +1,122 @@
-"""What one year's demographic processes hand on to one another."""
-
-from dataclasses import dataclass, field
-from typing import NamedTuple
+"""Households leave the market, and others arrive, until it has as many as its baseline and its prices call for."""
 
 import numpy as np
 
-from neighbourhoods.population.life_events import Chances, NewHouseholds
+from neighbourhoods.choice.random_numbers import key_of, subkeys
+from neighbourhoods.population.members import people_in
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.state.households import ARRIVING, DISPLACED, DRAWN_IN, FORMED
+from neighbourhoods.simulation.year import Year
+
+_GOLDEN = (np.sqrt(5) - 1) / 2  # Any run of its multiples spreads evenly over the unit interval.
 
 
-class Entrants(NamedTuple):
-    """What households bring with them when they form or arrive. `People` explains an origin."""
+def plan_turnover(year: Year) -> None:
+    """Let go those who leave at the `exit_rate` or whom a user has removed, and settle how many households are wanted.
 
-    key: np.ndarray
-    members: np.ndarray
-    origin: np.ndarray
+    wanted = households who would be here anyway × exp(the log share that the price level draws in)
 
-
-@dataclass(eq=False)
-class Turnover:
-    """The households that end and begin in a year.
-
-    Attributes
-    ----------
-    at_home
-        How many rows have a home. Until the ended households are removed, the unhoused follow them.
-    appeal
-        The rise since year 0 in the typical utility of moving to each area [deprived or not, tenure, area].
-    ended
-        Whether each household has died out, joined another or left.
-    mothers
-        The keys of the households that had a birth.
-    formed
-        The households that people have left theirs to form.
-    freed, taken
-        The area of each home that a household has left by ending or leaving the market, and that an entrant has taken.
-    queue
-        The entrants whose first try was full [tenure, area].
-    entrants
-        The new households and then the arrivals, before they have picked a home.
-    rows
-        Their rows, once they have.
-    weights, kinds
-        The weights by which they picked [kind, area], and the kind of each, which includes its status and tenure.
+    A [baseline]'s own totals already hold those whom its prices draw, so only the difference from it then counts.
     """
+    state = year.state
+    market = state.market
+    rules = market.rules
+    households = state.households
+    turnover = year.turnover
+    rate = min(rules.exit_rate, rules.entry_rate) if year.terms.steady else rules.exit_rate
+    if rate or year.removed:
+        removed = np.isin(households.key, np.fromiter(year.removed, np.uint64))
+        rows = np.flatnonzero(removed | (year.uniform("exit", households.key) < rate))
+        _depart(year, rows)
+        state.anyway -= len(rows) * (not year.terms.steady)
+    if not year.terms.steady:
+        # Those who came at the user's rates last year have filled their homes, so these are still spare.
+        spare = max((state.stock.dwellings.sum() * _first_occupancy(year) - state.areas.counts.sum()), 0)
+        expected = rules.entry_rate * market.households.sum() + rules.fill_rate * spare
+        turnover.optional = int(expected + year.uniform("entry", market.synthesiser.area_keys[:1])[0])
+        state.anyway += turnover.optional + projected_households(market, year.number)
+        state.anyway -= projected_households(market, year.number - 1)
+    extra = state.prices.extra_households
+    if rules.baseline is not None:
+        extra -= float(year.adjustment("drawn in", lambda: np.array(extra)))
+    turnover.wanted = max(round(state.anyway * np.exp(extra)), 0)
+    turnover.drawn_in = turnover.wanted - state.anyway - state.drawn_in
+    state.drawn_in += turnover.drawn_in
 
-    chances: Chances
-    at_home: int
-    appeal: np.ndarray
-    ended: np.ndarray
-    mothers: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
-    formed: list[NewHouseholds] = field(default_factory=list)
-    freed: np.ndarray = field(init=False)
-    taken: np.ndarray = field(init=False)
-    queue: np.ndarray = field(init=False)
-    weights: np.ndarray = field(init=False)
-    kinds: np.ndarray = field(init=False)
-    entrants: Entrants = field(init=False)
-    rows: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+
+def leave_and_arrive(year: Year) -> None:
+    """As many arrive as make up the number wanted. If there are too many even with none, prices drive some out.
+
+    An arrival is patterned on a household of year 0, whose members, groups and lasting income it has. It searches from
+    that household's area and tenure, as if it had to move from there.
+    """
+    state = year.state
+    turnover = year.turnover
+    _depart(year, turnover.leaving)
+    count = turnover.wanted - len(state.households)
+    if count < 0:
+        _depart(year, _driven_out(year, -count))
+    if count <= 0:
+        return
+    # Arrivals are numbered, so an arm that has more of them shares its first ones with the other arm.
+    numbers = np.arange(count)
+    keys = subkeys(np.full(count, key_of(state.market.name, "arrival", year.number)), numbers)
+    patterns = state.census.households
+    below = (np.ones(len(patterns)) if turnover.arriving is None else turnover.arriving).cumsum()
+    luck = (year.uniform("pattern", keys[:1]) + numbers * _GOLDEN) % 1
+    order = np.argsort(luck)  # Numbers in order are looked up several times as fast.
+    arrivals = patterns.take(np.searchsorted(below[:-1], luck[order] * below[-1]), key=keys[order])
+    if len(state.households):  # Whatever users' processes have done to incomes here, they have done elsewhere.
+        arrivals.scaled[:] = state.households.scaled.mean()
+        arrivals.earned *= arrivals.scaled
+    year.join(arrivals, np.where(order < count - turnover.drawn_in, ARRIVING, DRAWN_IN))
+
+
+def turn_away(year: Year) -> None:
+    """Arrivals who found no home stay away, and new households that found none leave. The displaced wait."""
+    state = year.state
+    households = state.households
+    rows = np.flatnonzero(households.seeking > DISPLACED)
+    formed = rows[households.seeking[rows] == FORMED]
+    _count(year, "left", formed)
+    state.anyway -= min(len(rows), year.turnover.optional)
+    year.leave(rows)
+
+
+def count_arrivals(year: Year, rows: np.ndarray) -> None:
+    """Count those of some newcomers, who have found homes, that come from other markets."""
+    _count(year, "entered", rows[year.state.households.seeking[rows] != FORMED])
+
+
+def projected_households(market: Market, year: int) -> int:
+    """The baseline's simulated households in a year."""
+    projection = market.projection
+    return round(market.households.sum() * projection.totals(year)["households"] / projection.first["households"])
+
+
+def _first_occupancy(year: Year) -> float:
+    return year.state.stock.first_occupied.sum() / year.state.stock.first.sum()
+
+
+def _depart(year: Year, rows: np.ndarray) -> None:
+    _count(year, "left", rows)
+    year.leave(rows)
+
+
+def _count(year: Year, way: str, rows: np.ndarray) -> None:
+    year.record.totals[way] += len(rows)
+    year.record.totals[f"people_{way}"] += people_in(year.state.households.members[rows])
+
+
+def _driven_out(year: Year, count: int) -> np.ndarray:
+    """The rows of those whom prices drive out, picked in proportion to costs over income and their tenure's mobility.
+
+    Social tenants' rents do not rise, so they go only when nobody else is left.
+    """
+    state = year.state
+    households = state.households
+    tenure = state.tenures()
+    burden = state.prices.yearly_cost[tenure, households.area] / households.columns["income"]
+    burden *= state.prices.traded[tenure] * (1 if state.market.mobility is None else state.market.mobility[tenure])
+    times = -np.log(year.uniform("driven out", households.key)) / (burden + 1e-12)
+    return np.sort(np.argpartition(times, count - 1)[:count])

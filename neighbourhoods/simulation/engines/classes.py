@@ -20,12 +20,18 @@ from neighbourhoods.errors import InputError, listing
 from neighbourhoods.expressions import Expression
 from neighbourhoods.geography.areas import Geography, own_households_of
 from neighbourhoods.population.covariates import REFERENCE_AGE
-from neighbourhoods.population.households import COLUMNS, Households
+from neighbourhoods.population.households import COLUMNS
+from neighbourhoods.simulation import schedule
+from neighbourhoods.simulation.allocation.options import options_of
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.markets.own_households import names_of_households
 from neighbourhoods.simulation.markets.requirements import membership_columns
 from neighbourhoods.simulation.policies.conditions import households_meeting
+from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.interventions import Interventions
+from neighbourhoods.simulation.state.options import Options
 from neighbourhoods.simulation.state.state import State
+from neighbourhoods.simulation.year import Step, Terms, Year
 
 _STRATA = 8
 _MOST_KINDS = 12
@@ -38,7 +44,38 @@ _UNHELD = {
 _GOLDEN = 0.618034  # Its multiples spread evenly over the unit interval.
 
 
-def in_classes(state: State, classes: int, conditions: Sequence[str] = ()) -> State:
+class ClassState(State):
+    """A market whose rows are classes of households, one row for each class and area. It has no vacancies.
+
+    Attributes
+    ----------
+    coefficients
+        Those of each row, as its tastes and income now are.
+    """
+
+    def __init__(self, state: State, households: Residents, weights: np.ndarray) -> None:
+        vars(self).update(vars(state.copy()))
+        self.households = households
+        self.weights = weights
+        self.has_vacancies = False
+        self.life_course = {}
+        self.coefficients = self.preferences.coefficients(households)
+
+    def tally(self) -> np.ndarray:
+        return by_group(self, self.weights)
+
+    def apply(self, number: int, terms: Terms, further: Sequence[Step] = ()) -> Interventions:
+        """Apply a year's policies, with any `further` steps of the agents' year, and say what they do."""
+        interventions = Year(self, number, terms).run([*schedule.POLICIES, *further]).interventions
+        self.coefficients = self.preferences.coefficients(self.households)
+        return interventions
+
+    def options(self, interventions: Interventions | None = None) -> Options:
+        offered = interventions or Interventions()
+        return options_of(self, self.coefficients, offered, self.households.group, self.stock.first_occupied)
+
+
+def in_classes(state: State, classes: int, conditions: Sequence[str] = ()) -> ClassState:
     """A fresh state's households as classes, with a weighted row for each class and area.
 
     Each group has at most `classes` of them, or that many on each side of any of the `conditions` on households and
@@ -78,15 +115,10 @@ def in_classes(state: State, classes: int, conditions: Sequence[str] = ()) -> St
         sobol = qmc.Sobol(draw.dimensions, seed=np.random.default_rng(int(state.streams.key("classes"))))
         uniforms = sobol.random_base2(int(np.ceil(np.log2(strata * points))))[: strata * points]
         normals = ndtri(uniforms.T + 2.0**-32)
-    rows = households.take(np.repeat(models, areas))
-    classed = state.copy()
-    classed.life_course = {}
-    classed.weights = np.ravel(masses)
+    area = np.tile(np.arange(areas, dtype=np.int32), len(models))
     effects = np.repeat(draw.effects_from(normals)[tastes], areas, axis=0)
-    classed.populate(
-        Households(rows.key, np.tile(np.arange(areas), len(models)), rows.columns), effects, rows.poverty_line
-    )
-    return classed
+    rows = households.take(np.repeat(models, areas), area=area, first_area=area.copy(), effects=effects)
+    return ClassState(state, rows, np.ravel(masses))
 
 
 def refuse_unheld(
@@ -130,7 +162,6 @@ def _sides(condition: str, state: State) -> list[np.ndarray]:
 
 def mass_of(state: State) -> np.ndarray:
     """Households [class, area]."""
-    assert state.weights is not None
     return state.weights.reshape(-1, len(state.market))
 
 

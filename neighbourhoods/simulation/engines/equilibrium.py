@@ -2,22 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from neighbourhoods.choice.kernels.flows import expected_flows
 from neighbourhoods.errors import InputError
-from neighbourhoods.simulation import schedule
-from neighbourhoods.simulation.allocation.options import options_of
 from neighbourhoods.simulation.calibration.clearing import drop_group_constants
-from neighbourhoods.simulation.engines.classes import by_group, mass_of
+from neighbourhoods.simulation.engines.classes import ClassState, by_group, mass_of
 from neighbourhoods.simulation.engines.expected import ExpectedRun, is_cut_up, refuse_inexpressible, snapshot_of
 from neighbourhoods.simulation.engines.long_run import SHUT, pull_of_price
-from neighbourhoods.simulation.processes.neighbourhood_change import adjust_price_level
-from neighbourhoods.simulation.records.accounts import accounts_of, with_newcomers
+from neighbourhoods.simulation.housing.places import adjust_price_level
+from neighbourhoods.simulation.housing.supply import carry_out_works
+from neighbourhoods.simulation.records.accounts import COHORTS, Accounts, accounts_of
+from neighbourhoods.simulation.records.offers import Placement, value_of
 from neighbourhoods.simulation.records.snapshot import Snapshot, stock_totals
+from neighbourhoods.simulation.state.interventions import Interventions
 from neighbourhoods.simulation.state.state import State
-from neighbourhoods.simulation.year import Year
+from neighbourhoods.simulation.year import Terms
+
+_ROUNDS = 20
 
 
 class EquilibriumRun(ExpectedRun):
@@ -31,8 +35,7 @@ class EquilibriumRun(ExpectedRun):
         yield first
 
         refuse_inexpressible("equilibrium", self.programme, state, years)
-        year = Year(state, years, self.programme, self.shadow).run(schedule.EQUILIBRIUM)
-        interventions = year.interventions
+        interventions = state.apply(years, Terms(self.programme.interventions), [carry_out_works])
         if is_cut_up(state, interventions):
             raise InputError("The radius cuts the market into parts with no moves between them. Widen it.")
         drop_group_constants(state)
@@ -44,20 +47,27 @@ class EquilibriumRun(ExpectedRun):
         state.constants.access = np.where(opened, 0.0, state.constants.access) + SHUT * (supply == 0)[tenure]
         last = self.long_run("equilibrium", interventions, supply)
         if not state.preferences.changes:  # Utilities under different tastes cannot be compared.
-            last.totals.update(self._welfare(self.flows.logsum - before, slope))
+            last.totals.update(self._welfare(self.flows.logsum + _common_gain(state) - before, slope))
         last.totals.update(stock_totals(state) | {"entered": drawn_in.clip(0).sum(), "left": (-drawn_in).clip(0).sum()})
-        if self.keep_accounts:
-            accounts = accounts_of(
-                options_of(state, interventions),
-                interventions if self.shadow is None else year.hypothetical,
-                self.programme.targeted,
-                staying=(mass_of(state) * (1 - self.flows.leaving)).ravel(),
-                moving=self.flows.arrivals[0].ravel(),
-            )
-            newly = np.maximum(drawn_in, 0) / np.maximum(supply.sum(axis=1), 1e-300)
-            shares = np.append(np.repeat(newly, (len(accounts.cash) - 1) // len(newly)), 0)
-            last = replace(last, accounts=with_newcomers(accounts, shares))
-        yield last
+        yield replace(last, accounts=self._accounts(interventions, drawn_in.clip(0) / supply.sum(axis=1).clip(1e-300)))
+
+    def _accounts(self, interventions: Interventions, drawn_in: np.ndarray) -> Accounts:
+        """The long run's accounts. Classes cannot tell newcomers apart, so they are a share of each tenure."""
+        state = self.state
+        staying = (mass_of(state) * (1 - self.flows.leaving)).ravel()
+        self.placement = Placement(state.households.area, state.tenures(), staying, self.flows.arrivals[0].ravel())
+        in_baseline = self.in_baseline and value_of(state, interventions.offers, self.in_baseline)
+        accounts = accounts_of(state, state.coefficients, interventions, self.placement, in_baseline)
+        prices = state.prices
+        sizes = state.occupied().sum(axis=1)
+        mixing = np.eye(len(accounts.occupants))
+        for cohort, inside in zip(COHORTS, (prices.owned, prices.let, ~prices.traded), strict=False):
+            share = (drawn_in * sizes)[inside].sum() / max(sizes[inside].sum(), 1e-300)
+            mixing[cohort, cohort] -= share if state.market.groups.tenures else drawn_in[0]
+            mixing[COHORTS[-1], cohort] = 1 - mixing[cohort, cohort]
+        names = ("occupants", "received", "in_kind")
+        moved: dict[str, Any] = {name: np.einsum("ij,j...->i...", mixing, getattr(accounts, name)) for name in names}
+        return replace(accounts, worth=np.einsum("ij,qj...->qi...", mixing, accounts.worth), **moved)
 
     def _welfare(self, gain: np.ndarray, slope: np.ndarray) -> dict[str, float]:
         """The mean change in expected utility by group and, given a price term, its worth in the price's units.
@@ -88,8 +98,21 @@ class EquilibriumRun(ExpectedRun):
         return welfare
 
 
-def _logsums(state: State) -> np.ndarray:
-    options = options_of(state)
+def _common_gain(state: ClassState) -> np.ndarray:
+    """The utility [class, area] of the change that all areas share, which moves nobody and so is in no logsum."""
+    slots = state.market.slots
+    households = state.households
+    view = state.market.view[households.group]
+    gain = np.zeros(len(households))
+    for values, sign in ((slots.values(state.views()), 0.5), (state.values_to_weigh(), -0.5)):
+        for slot in np.flatnonzero(slots.live & (slots.feature <= values.area.shape[1])):
+            feature = values.area[view, slots.feature[slot] - 1, households.area] if slots.feature[slot] else 1.0
+            gain += sign * state.coefficients[:, slot] * values.origin[view, households.area, slot] * feature
+    return gain.reshape(-1, len(state.market))
+
+
+def _logsums(state: ClassState) -> np.ndarray:
+    options = state.options()
     return expected_flows(options.utilities, options.tastes, mass_of(state)[None]).logsum
 
 
@@ -101,7 +124,8 @@ def _rescaled(mass: np.ndarray, like: np.ndarray) -> np.ndarray:
 def _draw_households(state: State) -> np.ndarray:
     """Add the households that the price level draws in or drives out, and return their number in each tenure.
 
-    They go where the stock has changed, so that every tenure's occupancy changes by the same amount.
+    They go where the stock has changed, so that every tenure's occupancy changes by the same amount. Homes do not make
+    poor people, so the deprived keep their share of the market.
     """
     stock = state.stock
     households = stock.first_occupied.sum(axis=1)
@@ -110,16 +134,26 @@ def _draw_households(state: State) -> np.ndarray:
     room = _room(state).sum(axis=1) * (households > 0)
     wanted = room * households.sum() * np.exp(state.prices.extra_households) / max(room.sum(), 1e-300)
     scale = np.maximum(wanted, 1e-9) / np.maximum(households, 1)
-    state.weights = state.weights * scale[state.market.groups.tenure[state.households.group]]
+    groups = state.market.groups
+    sizes = state.tally().sum(axis=1)
+    factors = np.ones(len(groups))
+    margins = (
+        (groups.level["deprived"], groups.totals(sizes, "deprived")[:, 0] * (scale @ households) / sizes.sum()),
+        (groups.tenure, scale * households),
+    )
+    for level, totals in margins * _ROUNDS:
+        factors *= ((totals + 1e-12) / (np.bincount(level, factors * sizes, len(totals)) + 1e-12))[level]
+    state.weights = state.weights * factors[state.households.group]
     state.areas.counts = state.tally()
     return (scale - 1) * households
 
 
 def _room(state: State) -> np.ndarray:
-    """Dwellings times their occupancy in year 0 [tenure, area]."""
+    """Dwellings times their occupancy in year 0, which for new ones is their tenure's [tenure, area]."""
     stock = state.stock
-    is_new = (stock.first_occupied == 0) & (stock.dwellings > stock.first)
-    return stock.dwellings * np.where(is_new, stock.first_occupied.sum() / stock.first.sum(), stock.first_occupancy)
+    kept = np.minimum(stock.dwellings, stock.first)
+    usual = (stock.first_occupied.sum(axis=1) + 1e-9) / (stock.first.sum(axis=1) + 1e-9)
+    return kept * stock.first_occupied / stock.first.clip(1) + (stock.dwellings - kept) * usual[:, None]
 
 
 def _supply(state: State, households: np.ndarray) -> np.ndarray:

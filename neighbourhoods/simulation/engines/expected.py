@@ -11,12 +11,12 @@ from scipy.sparse.csgraph import connected_components
 from neighbourhoods.choice.kernels.flows import Flows, expected_flows
 from neighbourhoods.errors import InputError
 from neighbourhoods.expressions import Expression
-from neighbourhoods.simulation.allocation.options import options_of
 from neighbourhoods.simulation.engines.anderson import Solution
-from neighbourhoods.simulation.engines.classes import by_group, mass_of
+from neighbourhoods.simulation.engines.classes import ClassState, by_group, mass_of
 from neighbourhoods.simulation.engines.long_run import find_long_run, is_among, supply_of
 from neighbourhoods.simulation.policies.policy import name_of
 from neighbourhoods.simulation.policies.programme import Programme
+from neighbourhoods.simulation.records.offers import Placement
 from neighbourhoods.simulation.records.snapshot import Snapshot, area_columns
 from neighbourhoods.simulation.state.interventions import Interventions
 from neighbourhoods.simulation.state.state import State
@@ -25,6 +25,7 @@ _ALWAYS_LACKING = {
     "memory": "it follows each household's own history or chances",
     "birth": "it has no births",
     "convert": "nobody in it changes tenure",
+    "rent subsidy": "nobody in it changes tenure, so no subsidy could pass into rents",
 }
 _NO_STOCK = "it has no housing stock"
 _LACKING = {
@@ -47,26 +48,20 @@ class ExpectedRun:
         How each search for a long run went.
     fixed_point
         The Markov model's long run, once its path has been followed, if it has one.
+    placement, in_baseline
+        Who stays and who moves in, in an equilibrium once it is found; and the same in a policy arm's baseline.
     """
 
-    def __init__(
-        self,
-        state: State,
-        programme: Programme,
-        max_iterations: int,
-        starts: int,
-        keep_accounts: bool = False,
-        shadow: Programme | None = None,
-    ) -> None:
+    def __init__(self, state: ClassState, programme: Programme, max_iterations: int, starts: int) -> None:
         self.first = state
         self.state = state.copy()
         self.programme = programme
         self.max_iterations = max_iterations
         self.starts = starts
-        self.keep_accounts = keep_accounts
-        self.shadow = shadow
         self.searches: list[dict[str, Any]] = []
         self.fixed_point: Snapshot | None = None
+        self.placement: Placement | None = None
+        self.in_baseline: Placement | None = None
 
     def long_run(self, name: str, interventions: Interventions, homes: np.ndarray | None) -> Snapshot:
         """The long run that today's composition leads to. Those that scrambled starts lead to are counted."""
@@ -81,7 +76,7 @@ class ExpectedRun:
             if search.converged and not is_among(other.areas.counts, ends):
                 ends.append(other.areas.counts)
         self.searches.append(search_record(name, solution, found=len(ends)))
-        options = options_of(state, interventions)
+        options = state.options(interventions)
         pairs = np.zeros((len(state.market), len(state.market)))
         self.flows = expected_flows(options.utilities, options.tastes, mass_of(state)[None], pairs=pairs)
         snapshot = snapshot_of(state, pairs, prices=None if supply is None else True)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import mesa
 import numpy as np
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.simulation import schedule
+from neighbourhoods.simulation.allocation.choosing import in_turn, weigh_options
 from neighbourhoods.simulation.engines.agents import AgentRun
 from neighbourhoods.simulation.engines.turns import Turns
 from neighbourhoods.simulation.year import Choices, Year
@@ -161,7 +162,7 @@ class HouseholdModel(mesa.Model):
     def __init__(self, run: AgentRun, agent: type[Household] | None) -> None:
         self._run = run
         self._agent = agent
-        self._viewed_keys = run.state.households.key
+        self._viewed = (0, 0)
         self._views: dict[int, Household] | None = {}  # Mesa may ask for the agents while it sets itself up.
         self._removed: set[int] = set()
         self._turns: Turns | None = None
@@ -169,7 +170,7 @@ class HouseholdModel(mesa.Model):
         self._last_id = 0
         super().__init__(rng=int(run.state.streams.key("mesa")))
         self._views = None
-        run.step_agents = None if agent is None else self._step_agents
+        run.terms = replace(run.terms, step_agents=None if agent is None else self._step_agents)
 
     @property
     def year(self) -> int:
@@ -219,7 +220,7 @@ class HouseholdModel(mesa.Model):
         self._removed -= removed
         self._turns = None
         if self._agent and self._agent.choose is not Household.choose:
-            self._run.latest.totals.pop("frustrated_rate", None)  # Only the standard choice tells its favourite.
+            self._run.latest.record.totals.pop("frustrated_rate", None)  # Only the standard choice tells its favourite.
         if self._views is not None:
             self._make_views()
 
@@ -227,8 +228,8 @@ class HouseholdModel(mesa.Model):
         self._turns = Turns(year)
         views = self._make_views()
         keys = year.state.households.key
-        for row in year.state.in_turn(np.arange(len(keys)), year.sought, year.number):
-            if int(keys[row]) not in self._removed and (year.housed is None or year.housed[row]):
+        for row in in_turn(year, np.flatnonzero(year.state.households.housed)):
+            if int(keys[row]) not in self._removed:
                 self._stepping = views[int(keys[row])]
                 self._stepping.step()
         self._stepping = None
@@ -237,17 +238,19 @@ class HouseholdModel(mesa.Model):
     def _in_view(self) -> Turns:
         """This year's turns or, between years, a look at the year that is coming."""
         if self._turns is None:
-            self._turns = Turns(Year(self._run.state, self.year + 1).run(schedule.LOOKING_AHEAD))
+            self._turns = Turns(Year(self._run.state.copy(), self.year + 1).run([weigh_options]))
         return self._turns
 
     def _make_views(self) -> dict[int, Household]:
-        """An agent for each household, by key. A household keeps its agent for as long as it has a row."""
-        keys = self._run.state.households.key
-        if self._views is None or self._viewed_keys is not keys:
+        """An agent for each household, by key. A household keeps its agent until it ends a year with no home here."""
+        households = self._run.state.households
+        moment = (self.year, self._run.latest.number)
+        if self._views is None or self._viewed != moment:
             earlier = self._views or {}
             self._views = {}
-            self._viewed_keys = keys
-            for row, key in enumerate(keys.tolist()):
+            self._viewed = moment
+            rows = np.flatnonzero(households.housed | (self._run.latest.number < self.year))
+            for row, key in zip(rows.tolist(), households.key[rows].tolist(), strict=True):
                 if key not in self._removed:
                     self._views[key] = earlier.pop(key) if key in earlier else (self._agent or Household)(self, row)
                     self._views[key]._place = row

@@ -14,12 +14,11 @@ import numpy as np
 from numba import njit
 
 from neighbourhoods.choice.kernels.flows import expected_flows
-from neighbourhoods.simulation.allocation.options import Options, options_of
 from neighbourhoods.simulation.calibration.balancing import access, inertia_step
 from neighbourhoods.simulation.engines.anderson import Solution, Step, solve
-from neighbourhoods.simulation.engines.classes import by_group, mass_of
+from neighbourhoods.simulation.engines.classes import ClassState, by_group, mass_of
 from neighbourhoods.simulation.state.interventions import Interventions
-from neighbourhoods.simulation.state.state import State
+from neighbourhoods.simulation.state.options import Options
 
 TOLERANCE = 1e-9
 SHUT = -40.0  # Added to the utility of moving into a cell that is to stay empty.
@@ -51,11 +50,11 @@ class Supply:
     sensitivity: np.ndarray  # How fast log demand falls with log price.
 
 
-def settle(state: State, interventions: Interventions | None, log_rho: np.ndarray, rough: bool = False) -> Settled:
+def settle(state: ClassState, interventions: Interventions | None, log_rho: np.ndarray, rough: bool = False) -> Settled:
     rough = rough and len(state.market) >= _FEWEST_FOR_ROUGH
-    options = options_of(state, interventions)
+    options = state.options(interventions)
     totals = mass_of(state).sum(axis=1, keepdims=True)
-    pull = _log_pull(options)
+    pull = _log_pull(state, options)
     offset = log_rho + pull - (log_rho + 2 * pull).max(axis=1, keepdims=True) / 2
     flows = expected_flows(options.utilities, options.tastes, offset[None], by_logsum=True, rough=rough)
     mass = np.exp(offset + flows.logsum)
@@ -71,13 +70,13 @@ def settle(state: State, interventions: Interventions | None, log_rho: np.ndarra
     return Settled(mass, pull, flows.logsum, flows.leaving, step - step.mean(axis=1, keepdims=True), gap.max())
 
 
-def calibrate_long_run(state: State, limit: int) -> Solution:
+def calibrate_long_run(state: ClassState, limit: int) -> Solution:
     """Set constants and inertia under which the census is the long run, at the market's move rate."""
     target = state.areas.first_counts
     groups = state.market.groups
     present = target > 0
     shape = mass_of(state).shape
-    state.constants.access = access(state) + SHUT * ~present
+    state.constants.access = access(state, target) + SHUT * ~present
     found = [mass_of(state)]
 
     def step(point: np.ndarray, rough: bool) -> Step:
@@ -104,7 +103,7 @@ def calibrate_long_run(state: State, limit: int) -> Solution:
 
 
 def find_long_run(
-    state: State,
+    state: ClassState,
     interventions: Interventions,
     guess: np.ndarray,
     limit: int,
@@ -157,7 +156,7 @@ def is_among(counts: np.ndarray, known: Sequence[np.ndarray]) -> bool:
     return any(np.abs(counts - other).max() <= _DISTINCT * other.sum(axis=0).mean() for other in known)
 
 
-def supply_of(state: State, interventions: Interventions, homes: np.ndarray) -> Supply:
+def supply_of(state: ClassState, interventions: Interventions, homes: np.ndarray) -> Supply:
     """Some homes to fill, and how demand answers to their prices as things stand."""
     mass = mass_of(state) + 1e-12
     groups = state.market.groups
@@ -170,15 +169,15 @@ def supply_of(state: State, interventions: Interventions, homes: np.ndarray) -> 
     return Supply(homes, np.maximum(weighted / np.maximum(weights, 1e-300), least))
 
 
-def pull_of_price(state: State) -> np.ndarray:
+def pull_of_price(state: ClassState) -> np.ndarray:
     """How fast each class's pull falls with log price [class, area]."""
-    before = _log_pull(options_of(state))
+    before = _log_pull(state, state.options())
     with _dearer(state):
-        return (before - _log_pull(options_of(state))) / _BUMP
+        return (before - _log_pull(state, state.options())) / _BUMP
 
 
 @contextmanager
-def _dearer(state: State) -> Iterator[None]:
+def _dearer(state: ClassState) -> Iterator[None]:
     relative = state.prices.relative
     state.prices.relative = relative + _BUMP
     try:
@@ -187,7 +186,7 @@ def _dearer(state: State) -> Iterator[None]:
         state.prices.relative = relative
 
 
-def _log_pull(options: Options) -> np.ndarray:
+def _log_pull(state: ClassState, options: Options) -> np.ndarray:
     """The part of the utility of moving into each row's own area that does not depend on where from.
 
     If a policy eases all moves from some areas, that counts against their pull, and is first taken out of it.
@@ -195,7 +194,7 @@ def _log_pull(options: Options) -> np.ndarray:
     utilities = options.utilities
     tastes = options.tastes
     of_area = (tastes.feature >= 1) & (tastes.feature <= utilities.area.shape[1])
-    slots = np.flatnonzero(of_area & [not origin for origin in options.state.market.slots.origins])
+    slots = np.flatnonzero(of_area & [not origin for origin in state.market.slots.origins])
     values = utilities.origin[..., slots] * utilities.area[:, tastes.feature[slots] - 1].transpose(0, 2, 1)
     moving = np.maximum(utilities.moving, -100)
     group = tastes.sought.reshape(-1, moving.shape[1])

@@ -27,7 +27,6 @@ from neighbourhoods.geography.household_files import HouseholdSource
 from neighbourhoods.geography.pair_files import PairSources
 from neighbourhoods.simulation.calibration.burn_in import calibrate as find_start
 from neighbourhoods.simulation.calibration.burn_in import calibrated
-from neighbourhoods.simulation.custom_processes import Process
 from neighbourhoods.simulation.engines.agents import AgentRun
 from neighbourhoods.simulation.engines.household import Household, HouseholdModel
 from neighbourhoods.simulation.engines.trial import nobody, reaches_anyone
@@ -37,9 +36,10 @@ from neighbourhoods.simulation.markets.requirements import prepared
 from neighbourhoods.simulation.markets.suitability import suited
 from neighbourhoods.simulation.policies.policy import Policy
 from neighbourhoods.simulation.policies.programme import Programme, aim, with_pairs_for
+from neighbourhoods.simulation.processes import Process
 from neighbourhoods.simulation.records.indices import dissimilarity
 from neighbourhoods.simulation.settings.rules import Rules, Uncertain
-from neighbourhoods.simulation.settings.signatures import documents, settings_among
+from neighbourhoods.simulation.settings.signatures import documents, settings_among, takes_parameters
 from neighbourhoods.simulation.state.state import State
 
 
@@ -91,6 +91,7 @@ class MarketModel(HouseholdModel):
     """
 
     @suggests_keywords
+    @takes_parameters
     def __init__(
         self,
         geography: Geography,
@@ -124,25 +125,11 @@ class MarketModel(HouseholdModel):
         groupings: Sequence[str] = (),
         sample: float = 1,
         attachment: bool | None = None,
+        relative_change: bool | None = None,
         tenure_mobility: dict[str, float] | None = None,
         discount_rate: float = 0.035,
         check_money: bool = True,
-        feedback: Uncertain = None,
-        price_response: Uncertain = None,
-        price_weight: Uncertain = None,
-        income_sensitivity: Uncertain = None,
-        offer_elasticity: Uncertain = None,
-        stock_elasticity: Uncertain = None,
-        income_elasticity: Uncertain = None,
-        migration_elasticity: Uncertain = None,
-        formation_share: Uncertain = None,
-        level_speed: Uncertain = None,
-        letting_elasticity: Uncertain = None,
-        holding_period: Uncertain = None,
-        rental_yield: Uncertain = None,
-        social_rent_share: Uncertain = None,
-        displacement_cost: Uncertain = None,
-        feedback_worth: Uncertain = None,
+        **parameters: Uncertain,
     ) -> None:
         rules = settings_among(locals(), Rules)
         behaviour = read_behaviour(behaviour)
@@ -158,7 +145,7 @@ class MarketModel(HouseholdModel):
                 raise nobody(policy)
         if calibrate:
             state = calibrated(state, find_start(state))
-        self._begin(AgentRun(state, programme, processes, removable=True), agent)
+        self._begin(AgentRun(state, programme, processes), agent)
 
     def _begin(self, run: AgentRun, agent: type[Household] | None) -> None:
         super().__init__(run, agent)
@@ -196,7 +183,7 @@ class MarketModel(HouseholdModel):
         return self._space
 
     def step(self) -> None:
-        """Run one year: every process of docs/model.md, in order."""
+        """Run one year: every phase of docs/model.md, in order."""
         super().step()
         self._record()
 
@@ -256,7 +243,7 @@ def _households(model: MarketModel) -> int:
 
 
 def _move_rate(model: MarketModel) -> float:
-    return model._run.latest.totals.get("move_rate", np.nan)
+    return model._run.latest.record.totals.get("move_rate", np.nan)
 
 
 def _dissimilarity(model: MarketModel) -> float:

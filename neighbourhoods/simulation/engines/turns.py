@@ -12,10 +12,10 @@ class Turns:
 
     def __init__(self, year: Year) -> None:
         self._year = year
-        self._areas = year.options.utilities
-        self._tastes = year.options.tastes
+        self._areas = year.allocation.options.utilities
+        self._tastes = year.allocation.options.tastes
         self._households = year.state.households
-        self._vacancies = year.vacancies if year.step_agents else year.options.vacancies()
+        self._vacancies = year.allocation.vacancies
         self._taken: set[int] = set()
         self._wishes: list[tuple[int, int, int]] = []
 

@@ -71,7 +71,7 @@ def own_names(grouping: str) -> tuple[str, str]:
 
 
 class Groups:
-    """Every combination of some groupings' levels. Tenure, if it is among them, varies fastest.
+    """Every combination of some groupings' levels. Carried ones vary slowest, and tenure, if it is there, fastest.
 
     Attributes
     ----------
@@ -83,10 +83,15 @@ class Groups:
         The number of the stock that each group lives in; 0 if the stock is not divided.
     stocks
         The number of stocks.
+    pooled
+        For each group, the one that is like it but not deprived. Agents of both statuses share its constants.
+    carried
+        The groupings that a household has for life and hands on, such as `ethnic`.
     """
 
     def __init__(self, areas: pd.DataFrame, groupings: Sequence[str], tenure_stock: bool) -> None:
-        names = [name for name in groupings if name not in ("deprived", "tenure")] + ["deprived"]
+        self.carried = [name for name in groupings if name not in ("deprived", "tenure", "type")]
+        names = [*self.carried, *["type"] * ("type" in groupings), "deprived"]
         names += ["tenure"] if tenure_stock or "tenure" in groupings else []
         self.levels = {name: levels_of(areas, name) for name in names}
         self.shape = tuple(len(levels) for levels in self.levels.values())
@@ -94,18 +99,18 @@ class Groups:
         self.tenure = self.level["tenure"] if tenure_stock else np.zeros(len(self), dtype=np.int64)
         self.stocks = int(self.tenure.max()) + 1
         self.tenures = self.levels["tenure"] if tenure_stock else []
+        others = self.level | {"deprived": 0 * self.level["deprived"]}
+        self.pooled = np.ravel_multi_index(list(others.values()), self.shape)
 
     def __len__(self) -> int:
         return math.prod(self.shape)
 
-    def of(self, columns: Mapping[str, Any], rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def of(self, columns: Mapping[str, Any]) -> np.ndarray:
         """Some households' groups."""
-        codes = [getattr(columns[name], "codes", columns[name])[rows] for name in self.levels]
-        return np.ravel_multi_index(codes, self.shape).astype(np.int32)
-
-    def tenures_of(self, columns: Mapping[str, Any]) -> np.ndarray | int:
-        """The number of the stock that each household lives in."""
-        return columns["tenure"].codes if self.tenures else 0
+        group = np.int32(0)
+        for name, levels in self.levels.items():
+            group = group * np.int32(len(levels)) + getattr(columns[name], "codes", columns[name])
+        return np.asarray(group, np.int32)
 
     def totals(self, counts: np.ndarray, grouping: str) -> np.ndarray:
         """Sum `counts[group, area]` to [level, area]."""

@@ -11,7 +11,7 @@ from neighbourhoods import threads
 from neighbourhoods.choice.access import accesses_among
 from neighbourhoods.choice.behaviour import Behaviour, parameters_of
 from neighbourhoods.choice.choice_sets import returns
-from neighbourhoods.choice.experience import CHANGE, COUNTED, PREVIOUS, YEARS_HERE, stems
+from neighbourhoods.choice.experience import CHANGE, PREVIOUS, YEARS_HERE, stems
 from neighbourhoods.choice.kernels import inputs
 from neighbourhoods.choice.pair_measures import PairMeasures
 from neighbourhoods.choice.parameters import NEST
@@ -25,6 +25,7 @@ from neighbourhoods.population.composition import Composition
 from neighbourhoods.population.covariates import ON_DEMAND, REFERENCE_AGE, reads_tenure_events
 from neighbourhoods.population.households import Synthesiser
 from neighbourhoods.population.own import OwnPopulation
+from neighbourhoods.population.tenures import in_sector
 from neighbourhoods.simulation.markets.first_prices import with_price
 from neighbourhoods.simulation.markets.groups import Groups, own_names, share_names
 from neighbourhoods.simulation.markets.mobility import churn_from_tenure, relative_mobility
@@ -38,12 +39,13 @@ from neighbourhoods.simulation.markets.requirements import (
     membership_columns,
 )
 from neighbourhoods.simulation.markets.slots import Slots
-from neighbourhoods.simulation.settings.parameters import spans_of
-from neighbourhoods.simulation.settings.rules import Rules, dwellings_of, target_move_rate
-
-# The most that a household may like distance, in utility for each SD of the distances between a market's areas. It is
-# set so that steele2016 makes about as many moves of over 10 km as the census shows.
-GREATEST_LIKING = 0.9
+from neighbourhoods.simulation.settings.rules import (
+    Rules,
+    changes_are_relative,
+    dwellings_of,
+    spans_of,
+    target_move_rate,
+)
 
 
 class Market:
@@ -55,8 +57,12 @@ class Market:
         Each area's in year 0, scaled down by the rules' `sample`.
     own
         The user's households, if they take the place of synthetic ones.
-    composition, projection
-        Who lives in each area's households, if people age; and the dwellings and totals that the baseline follows.
+    projection
+        The dwellings and totals that the baseline follows.
+    relative
+        Whether households respond to a change in a place only as far as it differs from the market's.
+    listed
+        Whether each tenure is let from a waiting list.
     levels
         The text columns of the whole geography, against which the words in a condition are checked.
     groupings
@@ -65,8 +71,8 @@ class Market:
         The covariates that households have only on demand, such as `years_here`, which something reads.
     previous, changes
         The `previous_` and `change_` columns that the behaviour reads, each with the area column that it comes of.
-    returning, tenure_events, reads_time
-        Whether it reads `lived_before`; the tenure at the later wave; anything that changes for everyone each year.
+    returning, tenure_events
+        Whether it reads `lived_before`, and whether it reads the tenure at the later wave.
     price_column
         The column that the behaviour's terms in price read, if it has any.
     view
@@ -118,7 +124,6 @@ class Market:
         self.dwellings = self.households + self.sampled(empty, "vacancies")
         if not self.households.any():
             raise InputError(f"sample = {rules.sample:g} leaves no household in {self.name}. Raise it.")
-        self.composition = Composition(as_listed(geography, self.areas), geography.source) if rules.ageing else None
         self.projection = Projection(self.areas, dwellings_of(self.columns, rules), rules.baseline, rules.start_year)
         self.move_rate = target_move_rate(self.columns, rules)
         self.levels = geography.whole().areas.select_dtypes(exclude=["number", "bool"])
@@ -146,10 +151,12 @@ class Market:
             *ON_DEMAND
         }
         self.followed |= {REFERENCE_AGE} if YEARS_HERE in self.followed else set()
-        self.reads_time = bool(read & {*COUNTED, *self.previous, *[REFERENCE_AGE] * rules.ageing})
-
         attached = rules.attachment if rules.attachment is not None else not behaviour.areas_changed
-        self.slots = Slots(utility, parameters_of(behaviour).varying if attached else (), NEST in behaviour.draws)
+        self.slots = Slots(utility, parameters_of(behaviour).varying if attached else ())
+        self.nested = NEST in behaviour.draws
+        self.relative = changes_are_relative(rules)
+        social = in_sector(self.groups.tenures or ["owned"], "social")
+        self.listed = social & (rules.calibrate and rules.vacancies and rules.life_course and not social.all())
         self.spans = spans_of(rules, geography)
         self.mobility = relative_mobility(rules, self.groups.tenures, "tenure" in self.household_columns)
         self.counted_twice = np.zeros(len(self))
@@ -164,8 +171,13 @@ class Market:
         return len(self.areas)
 
     @cached_property
-    def decay_bound(self) -> float:
-        """The highest coefficient on distance that a household may have."""
+    def composition(self) -> Composition:
+        """The mix of people in each area's households, for a run in which they age."""
+        return Composition(as_listed(self.geography, self.areas), self.geography.source)
+
+    @cached_property
+    def distance_scale(self) -> float:
+        """One over the SD of the feature that holds distance, by which a liking for distance is bounded."""
         if not self.decay:
             return 0.0
         feature = self.decay - 1 - len(self.utility.area_features)
@@ -173,7 +185,7 @@ class Market:
         measures = PairMeasures(self.columns, self.pair_tables.given)
         self.utility.pair_values(measures, self.utility.pair_features[feature], values)
         spread = float(values.std())
-        return GREATEST_LIKING / spread if spread else 0.0
+        return 1 / spread if spread else 0.0
 
     def sampled(self, counts: np.ndarray, name: str) -> np.ndarray:
         """Real counts [..., area] as simulated ones, rounded up or down without bias, the same in every replicate."""

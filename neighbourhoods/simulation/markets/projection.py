@@ -88,8 +88,9 @@ class Projection:
             self._check_tenures(year, source)
 
     def asked(self, years: int) -> dict[str, list[float]]:
-        """Each column of the table of totals, from year 0 to a run's end."""
-        return {str(name): values.iloc[: years + 1].round(4).tolist() for name, values in self._totals.items()}
+        """Each total from year 0 to a run's end, if there is a table of them."""
+        asked = pd.DataFrame([self.totals(year) for year in range(years + 1)] if len(self._totals) else [])
+        return {str(name): values.round(4).tolist() for name, values in asked.items()}
 
     def notes_for(self, years: int) -> list[Notice]:
         """The `notes`, and whether the building stops before a run does."""

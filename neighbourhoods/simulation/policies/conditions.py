@@ -28,7 +28,7 @@ def households_meeting(condition: str, state: State) -> np.ndarray:
     expression = Expression(condition)
     columns = households.columns | {"income": households.earned}
     if "deprived" in expression.names:
-        columns["deprived"] = households.earned < households.poverty_line
+        columns["deprived"] = households.poor
     if "log_income" in expression.names:
         columns["log_income"] = columns["log_income"] + np.log(households.earned / households.columns["income"])
     possible = dict(columns)

@@ -15,7 +15,8 @@ from neighbourhoods.simulation.settings.rules import check_between
 class Vouchers(Policy):
     """Offer households from elsewhere a voucher to live in the chosen areas.
 
-    It is paid in every year that its holder lives in one of them, and is a public cost.
+    It is open to all but those who lived there in year 0, and so to households that form or arrive later. It is paid
+    in every year that its holder lives in one of the areas, and is a public cost.
     """
 
     _kind: ClassVar[str] = "vouchers"
@@ -26,7 +27,7 @@ class Vouchers(Policy):
     take_up: float = Field(default=1, description="The share of those offered one who accept it: 0.5 for half.")
 
     def apply(self, levers: Levers, areas: np.ndarray, households: np.ndarray) -> None:
-        holders = households & levers.lottery("vouchers", self.take_up) & levers.first_lived_in(~areas)
+        holders = households & levers.lottery("vouchers", self.take_up) & ~levers.first_lived_in(areas)
         levers.subsidise(areas, holders, self.amount or 0, self.value or 0)
 
     def _check(self) -> None:
@@ -39,6 +40,23 @@ class Vouchers(Policy):
     def _described(self) -> str:
         worth = f"{self.value:g} in utility" if self.amount is None else f"£{self.amount:,.0f} a year"
         return self._sentence(f"Offer vouchers worth {worth}, with {100 * self.take_up:g}% take-up,", "to move into")
+
+
+class Allowance(Policy):
+    """Pay an `amount` each year towards the rents of households in the chosen areas, while they qualify and rent.
+
+    It is never more than the rent. It makes renting cheaper against owning, so a part of it passes into private rents.
+    """
+
+    _kind: ClassVar[str] = "allowance"
+
+    amount: float = Field(ge=0, description="What each household is paid.", json_schema_extra=unit("£ a year"))
+
+    def apply(self, levers: Levers, areas: np.ndarray, households: np.ndarray) -> None:
+        levers.subsidise_rents(areas, households, self.amount)
+
+    def _described(self) -> str:
+        return self._sentence(f"Pay £{self.amount:,.0f} a year towards rents")
 
 
 class TransactionTax(Policy):

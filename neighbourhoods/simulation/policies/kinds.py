@@ -2,6 +2,7 @@
 
 from neighbourhoods.simulation.policies.connect import Connect
 from neighbourhoods.simulation.policies.for_households import (
+    Allowance,
     Income,
     MovingCost,
     Restrict,
@@ -13,5 +14,5 @@ from neighbourhoods.simulation.policies.for_places import Build, Convert, Demoli
 from neighbourhoods.simulation.policies.policy import Policy, kind_of
 
 _FOR_PLACES = (Regenerate, Build, Demolish, Convert, RentCap, Reserve, Connect)
-_FOR_HOUSEHOLDS = (Vouchers, TransactionTax, MovingCost, Income, Tastes, Restrict)
+_FOR_HOUSEHOLDS = (Vouchers, Allowance, TransactionTax, MovingCost, Income, Tastes, Restrict)
 KINDS: dict[str, type[Policy]] = {kind_of(policy): policy for policy in (*_FOR_PLACES, *_FOR_HOUSEHOLDS)}

@@ -199,6 +199,7 @@ class Levers:
             rest = self._mix(meant if tenure else ~social)
             wanted = wanted.sum(axis=0) * (affordable * self._mix(social) + (1 - affordable) * rest)
         change = self._whole(wanted)
+        self._reaches(np.maximum(change, -self._state.stock.first - self._state.stock.built))
         self._pulled.built = self._pulled.built + np.maximum(change, 0)
         self._pulled.demolished = self._pulled.demolished + np.maximum(-change, 0)
         return float(np.abs(np.maximum(change, -self._state.stock.first)).sum() / self._state.market.rules.sample)
@@ -225,6 +226,7 @@ class Levers:
         self._pulled.used.add("convert")
         source, target = (int(self._tenures(name).argmax()) for name in (tenure, to))
         counts = self._whole(self._wanted(areas, count, share, self._tenures(tenure)))[source]
+        self._reaches(counts * (self._state.stock.first + self._state.stock.built)[source])
         converted = self._pulled.converted
         converted[source, target] = converted.get((source, target), 0) + counts
         return float(np.minimum(counts, self._state.stock.first[source]).sum() / self._state.market.rules.sample)
@@ -249,6 +251,7 @@ class Levers:
         if (ceiling <= 0).any():
             raise InputError("A ceiling on rents must be above zero.")
         ceiling = np.where(self._of_areas(areas), ceiling, np.inf)
+        self._reaches(12 * ceiling < self._state.prices.market_value[self._state.prices.main_let])
         self._pulled.rent_ceiling = np.minimum(self._pulled.rent_ceiling, ceiling)
 
     def subsidise(self, areas: np.ndarray, households: np.ndarray, amount: float = 0, utility: float = 0) -> None:
@@ -268,6 +271,24 @@ class Levers:
         areas = self._of_areas(areas)
         offer = Offer(self._of_households(households), grant=areas * _finite(utility), subsidy=areas * _finite(amount))
         self._pulled.offers.append(offer)
+
+    def subsidise_rents(self, areas: np.ndarray, households: np.ndarray, amount: float) -> None:
+        """Pay towards the rents of private and social tenants, up to the whole rent. It counts as a public cost.
+
+        Parameters
+        ----------
+        areas
+            Where the subsidy is paid.
+        households
+            Those who can have it, for as long as they rent.
+        amount
+            Its size, in pounds a year.
+        """
+        prices = self._state.prices
+        self._sector("private")
+        self._pulled.used.add("rent subsidy")
+        paid = np.minimum(_finite(amount), prices.yearly_cost) * ~prices.owned[:, None] * self._of_areas(areas)
+        self._pulled.offers.append(Offer(self._of_households(households), subsidy=paid))
 
     def tax_purchases(self, areas: np.ndarray, rate: float, households: np.ndarray, existing: float = 0) -> None:
         """Tax households that move into a home that they buy. It counts as public revenue.
@@ -461,7 +482,12 @@ class Levers:
         return _mask(areas, len(self._state.market), "area")
 
     def _of_households(self, households: np.ndarray) -> np.ndarray:
-        return _mask(households, len(self._state.households), "household")
+        return self._reaches(_mask(households, len(self._state.households), "household"))
+
+    def _reaches(self, amounts: np.ndarray) -> np.ndarray:
+        """Note whether a lever has found anything to act on."""
+        self._pulled.reach[-1][1].append(bool(amounts.any()))
+        return amounts
 
 
 def check_changeable(market: Market, column: str) -> None:

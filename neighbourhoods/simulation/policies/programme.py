@@ -64,24 +64,21 @@ class Programme:
         picked = [areas for policy, areas in policies if picks_areas(policy)]
         return cls(policies, np.any([np.zeros(len(codes), dtype=bool), *picked], axis=0))
 
-    def idle(self) -> Self:
-        """The baseline: no policies, with the same areas marked out for comparison."""
-        return replace(self, policies=[])
-
     def only(self, policy: Policy) -> Self:
         return replace(self, policies=[next(entry for entry in self.policies if entry[0] is policy)])
 
-    def tastes_only(self) -> Self:
-        """The same policies, doing nothing but change tastes."""
-        return replace(self, tastes_alone=True)
+    def for_clearing(self) -> tuple[Self, Self]:
+        """No policies, and the same policies doing nothing but change tastes."""
+        return replace(self, policies=[]), replace(self, tastes_alone=True)
 
     def interventions(self, state: State, year: int) -> Interventions:
         """What the policies do in one year."""
         pulled = Interventions()
         levers = Levers(state, year, pulled)
-        for policy, areas in self.policies:
+        for number, (policy, areas) in enumerate(self.policies):
             if in_force(policy, year) and areas.any():
                 with located(f"policy '{name_of(policy)}'"):
+                    pulled.reach.append((number, []))
                     everyone = np.ones(len(state.households), dtype=bool)
                     policy.apply(levers, areas.copy(), levers.households(policy.who) if policy.who else everyone)
         return Interventions(tastes=pulled.tastes) if self.tastes_alone else pulled

@@ -1,24 +1,36 @@
 """One arm's accounts for one year: all that the appraisal needs to set it against the other arm.
 
-Households are counted in cohorts, by their tenure, deprived status and place in year 0. Newcomers are one more.
-With ageing, incomes move, and the status is that which a household would have this year with no policy.
+Households are counted three times over, by three sets of kinds, and no set depends on any policy:
+
+- by cohort, which is a household's sector of tenure in year 0 or else its being a newcomer, and by whether it would be
+  deprived this year with no policy;
+- by its sector of tenure this year;
+- by its fifth of the market's incomes this year, before any policy.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit, uint64
 
-from neighbourhoods.population.tenures import in_sector
-from neighbourhoods.simulation.allocation.options import Options
+from neighbourhoods.population.assumptions import TENURE_LADDER
+from neighbourhoods.population.tenures import sector_of
 from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
 from neighbourhoods.simulation.markets.slots import Slots, Values
-from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.records.offers import Placement, value_of
 from neighbourhoods.simulation.state.interventions import Interventions
 from neighbourhoods.simulation.state.state import State
 
+# The numbers of the kinds. Cohorts are [owned, private, social or newcomer; not deprived or deprived].
+COHORTS = np.arange(8).reshape(4, 2)
+SECTORS = np.arange(8, 11)
+FIFTHS = np.arange(11, 16)
+KINDS = 16
+
+_OWNED = TENURE_LADDER.index("owned")
+_PRIVATE = TENURE_LADDER.index("private")
 _NOT_AMENITIES = ("households", "dwellings")
+_SAMPLED = 10_000  # Households enough to find the fifths from.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,27 +40,22 @@ class Accounts:
     Attributes
     ----------
     occupants
-        Households [cohort, tenure, area].
+        Households [kind, tenure, area].
     cost, value
         What a home costs its occupant, and what it is worth on the open market [tenure, area].
-    qualities, worth
-        What households value about areas [quality, view, area], and what one more unit of each is worth to those who
-        stay there or move in [quality, cohort, view, area]. The last quality is the size term.
-    benefits, subsidies, taxes
-        For each cohort, what the policy's offers come to at the choices that were made: those in kind, those that the
-        public pays for, and what is paid to it. In a baseline, it is what they would have come to.
-    existing_taxes
-        What a tax that the policy changes would bring in at its old rate.
-    newly_let, demolished
-        In each area: the homes that have passed from owning to letting by choice, and whether any was demolished.
-    cash
-        What is added to each cohort's incomes.
-    uprooted
-        How many of each cohort lost their home or went without one.
-    sitting_tenants
-        In each area, the private tenants of year 0 who have never moved.
-    spending
-        The policy's other costs, in real pounds.
+    qualities
+        What households value about areas [without the change in who lives there or with it, quality, view, area].
+    worth
+        What one more unit of each quality is worth to those who live there [quality, kind, view, area].
+    received, in_kind, first_owners
+        Arrays [kind, area of year 0 or, last, none]. They hold what government pays to households, net of the
+        policy's taxes; their other gains from offers, less the costs of losing a home; and those who owned in year 0.
+    newly_let, demolished, sitting_tenants
+        In each area: the homes that have passed from owning to letting by choice, whether any was demolished, and the
+        private tenants of year 0 who have never moved.
+    paid_out, revenue, spending
+        The policy's subsidies and cash; its taxes, with the change in those that exist; and its other costs, which
+        alone are in real pounds.
     comparable
         Whether the arms' utilities can be compared. They cannot if tastes change, if options are closed, or if a
         connection changes the utility of a move, since these accounts are by area and not by pair of areas.
@@ -59,141 +66,118 @@ class Accounts:
     value: np.ndarray
     qualities: np.ndarray
     worth: np.ndarray
-    benefits: np.ndarray
-    subsidies: np.ndarray
-    taxes: np.ndarray
-    existing_taxes: float
+    received: np.ndarray
+    in_kind: np.ndarray
+    first_owners: np.ndarray
     newly_let: np.ndarray
     demolished: np.ndarray
-    cash: np.ndarray
-    uprooted: np.ndarray
     sitting_tenants: np.ndarray
+    paid_out: float
+    revenue: float
     spending: float
-    has_offers: bool
     comparable: bool
 
 
-def cohorts_of(households: Residents, targeted: np.ndarray) -> tuple[np.ndarray, int]:
-    """Each household's cohort, and how many there are: [tenure, deprived or not, targeted or not], then newcomers."""
-    newcomers = 4 * len(households.columns["tenure"].categories)
-    deprived = households.earned < households.poverty_line if households.members.size else households.first_deprived
-    return _cohorts(households.first_tenure, deprived, households.first_area, targeted, newcomers), newcomers + 1
-
-
-@njit(cache=True, nogil=True)
-def _cohorts(
-    tenure: np.ndarray, deprived: np.ndarray, first_area: np.ndarray, targeted: np.ndarray, newcomers: int
-) -> np.ndarray:
-    cohort = np.empty(len(tenure), np.int16)
-    for row in range(len(tenure)):
-        own = 4 * tenure[row] + 2 * deprived[row] + targeted[uint64(max(first_area[row], 0))]
-        cohort[row] = own + (first_area[row] < 0) * (newcomers - own)
-    return cohort
-
-
 def accounts_of(
-    options: Options,
+    state: State,
+    coefficients: np.ndarray,
     interventions: Interventions,
-    targeted: np.ndarray,
-    staying: np.ndarray,
-    moving: np.ndarray,
-    uprooted: np.ndarray | None = None,
-    entering: np.ndarray | None = None,
+    placement: Placement,
+    offers_in_baseline: np.ndarray | None = None,
+    uprooted: np.ndarray | bool = False,
 ) -> Accounts:
-    """The accounts of a year in which so many of each row stayed in its area, and so many moved in.
-
-    Those who are `entering` the market leave no home in it, and so bear no cost of moving.
-    """
-    state = options.state
+    """The accounts of a year that ends in some `placement`, and in which some households lost or lacked a home."""
     market = state.market
     households = state.households
-    cohort, cohorts = cohorts_of(households, targeted)
-    views = len(market.viewers)
-    tenure_of_view = market.groups.tenure[market.viewers]
-    values = market.slots.values(_amenity_views(state))
-    valued = _valued_slots(market.slots, values)
-    sums = np.zeros((cohorts, views, len(market), 2 + len(valued)))
+    sectors = np.array([TENURE_LADDER.index(sector_of(name)) for name in households.columns["tenure"].categories])
+    first_sector = np.where(households.first_area < 0, len(TENURE_LADDER), sectors.take(households.first_tenure))
+    kinds = np.empty((3, len(households)), np.int8)
+    kinds[0] = 2 * first_sector + households.poor
+    kinds[1] = SECTORS[sectors].take(households.columns["tenure"].codes)
+    kinds[2] = FIFTHS[0] + _fifths(state)
+    entering = placement.moving * 1.0 + placement.joining
+    living = placement.staying + entering
+
+    def by_first_area(amounts: np.ndarray) -> np.ndarray:
+        rows = np.flatnonzero(amounts)
+        cells = kinds[:, rows] * np.int64(len(market) + 1) + households.first_area[rows] % (len(market) + 1)
+        sums = np.bincount(cells.ravel(), np.tile(amounts[rows], len(kinds)), KINDS * (len(market) + 1))
+        return sums.reshape(KINDS, -1).astype(float)
+
+    # Someone whom an offer only just persuades gains nothing by it, and someone who would have come anyway gains it
+    # all. So of what the offers come to beyond the baseline's choices, half is lost.
+    cash = living * (households.columns["income"] - households.earned)
+    received = cash
+    in_kind = -state.assumed.displacement_cost * np.broadcast_to(uprooted, len(households))
+    benefit, subsidy, tax, induced_tax = np.zeros((4, 1))
+    if interventions.offers:
+        amounts = value_of(state, interventions.offers, placement)
+        induced = np.nan_to_num(amounts - (amounts if offers_in_baseline is None else offers_in_baseline))
+        benefit, subsidy, tax, _ = amounts
+        induced_tax = induced[3]
+        received = cash + subsidy - tax
+        in_kind = in_kind + benefit - (induced[0] + induced[1] - induced[2]) / 2
+
+    # Prices capitalise the mean of what a change adds to staying and to moving in, so that is its worth to anyone who
+    # lives there. Read literally, the behaviour gives a stayer the one and a mover the other.
+    weights = (living / 2, living / 2) if market.relative else (placement.staying * 1.0, entering)
+    own, with_composition = (market.slots.values(views) for views in _amenity_views(state))
+    valued = _valued_slots(market.slots, own)
+    features = market.slots.feature
+    sums = np.zeros((KINDS, len(market.viewers), len(market), 1 + len(valued)))
     _sum_households(
-        cohort,
-        market.view,
-        households.group,
+        kinds,
+        market.view[households.group],
         households.area,
-        staying,
-        moving,
-        households.coefficients,
+        np.array([living, *weights]),
+        coefficients,
         market.slots.staying_cost,
         valued,
-        np.count_nonzero(market.slots.feature[valued] == 0),
-        values.origin,
+        features[valued] > 0,
+        own.origin,
         sums,
     )
     sums = np.moveaxis(sums, -1, 0)
-    features = market.slots.feature
-    qualities = [values.area[:, features[slot] - 1] if features[slot] else values.origin[..., slot] for slot in valued]
-    occupants = [sums[0][:, tenure_of_view == tenure].sum(axis=1) for tenure in range(market.groups.stocks)]
-
-    def living(rows: np.ndarray) -> np.ndarray:
-        return staying[rows] + moving[rows]
-
-    def by_cohort(amounts: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return np.bincount(cohort[rows], amounts, cohorts).astype(float)
-
-    benefits, subsidies, taxes = np.zeros((3, cohorts))
-    existing_taxes = 0.0
-    for offer in interventions.offers:
-        rows = np.flatnonzero(offer.households)
-        tenure = market.groups.tenure[households.group[rows]]
-        pounds_per_util = -1 / households.coefficients[rows, market.slots.staying_cost]
-        amenity, grant, subsidy, tax, existing_tax = (
-            np.broadcast_to(amount, state.stock.first.shape)[tenure, households.area[rows]]
-            for amount in (offer.amenity, offer.grant, offer.subsidy, offer.tax, offer.existing_tax)
-        )
-        movers = moving[rows] if entering is None else moving[rows] * ~entering[rows]
-        bother = movers * offer.moving_cost * state.preferences.money.holding_period
-        benefits += by_cohort((living(rows) * amenity - bother) * pounds_per_util, rows)
-        subsidies += by_cohort(living(rows) * (subsidy + grant * pounds_per_util), rows)
-        taxes += by_cohort(moving[rows] * tax, rows)
-        existing_taxes += (moving[rows] * existing_tax).sum()
-
-    private = np.zeros(len(households), dtype=bool)
-    for number in np.flatnonzero(in_sector(households.columns["tenure"].categories, "private")):
-        private |= households.first_tenure == int(number)
-    sitting = np.flatnonzero(private & (households.arrived <= 0) & (households.first_area >= 0))
-    helped = np.flatnonzero(households.columns["income"] != households.earned)
-    moves_change = market.pair_tables.felt(interventions.connections)
+    qualities = [
+        [values.area[:, features[slot] - 1] if features[slot] else values.origin[..., slot] for slot in valued]
+        for values in (own, with_composition)
+    ]
+    in_tenure = market.groups.tenure[market.viewers] == np.arange(market.groups.stocks)[:, None]
+    sitting = living * ((first_sector == _PRIVATE) & (households.arrived <= 0))
     return Accounts(
-        occupants=np.stack(occupants, axis=1).astype(np.float32),
+        occupants=np.einsum("kva,tv->kta", sums[0], in_tenure * 1.0).astype(np.float32),
         cost=state.prices.yearly_cost,
         value=state.prices.market_value,
-        qualities=np.array([*qualities, options.size[tenure_of_view]]),
+        qualities=np.reshape(qualities, (2, len(valued), *sums.shape[2:])),
         worth=sums[1:].astype(np.float32, order="C"),
-        benefits=benefits,
-        subsidies=subsidies,
-        taxes=taxes,
-        existing_taxes=existing_taxes,
+        received=by_first_area(received),
+        in_kind=by_first_area(in_kind),
+        first_owners=by_first_area(living * (first_sector == _OWNED)),
         newly_let=state.stock.newly_let.copy(),
         demolished=state.stock.lost.any(axis=0),
-        cash=by_cohort(living(helped) * (households.columns["income"][helped] - households.earned[helped]), helped),
-        uprooted=np.zeros(cohorts) if uprooted is None else by_cohort(uprooted[uprooted], np.flatnonzero(uprooted)),
-        sitting_tenants=np.bincount(households.area[sitting], living(sitting), len(market)),
+        sitting_tenants=np.bincount(households.area, sitting, len(market)),
+        paid_out=subsidy.sum() + cash.sum(),
+        revenue=tax.sum() + induced_tax.sum(),
         spending=interventions.spending,
-        has_offers=bool(interventions.offers),
         comparable=not (
             interventions.tastes
             or interventions.used & {"reserve", "restriction"}
-            or moves_change
+            or market.pair_tables.felt(interventions.connections)
             or set(interventions.area_changes) & set(PRICE_COLUMNS)
         ),
     )
 
 
-def with_newcomers(accounts: Accounts, shares: np.ndarray) -> Accounts:
-    """The accounts with a share of each cohort moved to the newcomers. Classes cannot tell the two apart themselves."""
-    mixing = np.diag(1 - shares)
-    mixing[-1] += shares
-    names = ("occupants", "benefits", "subsidies", "taxes", "cash")
-    moved: dict[str, Any] = {name: np.einsum("ij,j...->i...", mixing, getattr(accounts, name)) for name in names}
-    return replace(accounts, worth=np.einsum("ij,qj...->qi...", mixing, accounts.worth), **moved)
+def _fifths(state: State) -> np.ndarray:
+    """Each household's fifth of incomes, from 0. The edges are found among the same households in both arms."""
+    households = state.households
+    rows = np.flatnonzero(households.key % np.uint64(1 + state.market.households.sum() // _SAMPLED) == 0)
+    weights = np.broadcast_to(state.weights, len(households))
+    rows = rows if weights[rows].any() and np.ndim(state.weights) == 0 else np.arange(len(households))
+    if not len(rows):
+        return rows
+    edges = np.quantile(households.earned[rows], [0.2, 0.4, 0.6, 0.8], weights=weights[rows], method="inverted_cdf")
+    return sum((households.earned > edge).view(np.int8) for edge in edges)  # type: ignore[return-value]
 
 
 def _valued_slots(slots: Slots, values: Values) -> np.ndarray:
@@ -204,40 +188,42 @@ def _valued_slots(slots: Slots, values: Values) -> np.ndarray:
 
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def _sum_households(
-    cohort: np.ndarray,
-    view_of: np.ndarray,
-    group: np.ndarray,
+    kinds: np.ndarray,
+    view: np.ndarray,
     area: np.ndarray,
-    staying: np.ndarray,
-    moving: np.ndarray,
+    weights: np.ndarray,
     coefficients: np.ndarray,
     cost_slot: int,
     valued: np.ndarray,
-    first_for_movers: int,
+    of_moving: np.ndarray,
     origin: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Add up [cohort, view, area, what]: the households, each valued slot's worth, and the size term's worth."""
+    """Add up [kind, view, area, what]: the households, and then the worth in pounds of each valued slot.
+
+    Each household has three `weights`: in the count, in the slots of staying, and in those `of_moving`.
+    """
     for row in range(len(area)):
-        view = uint64(view_of[uint64(group[row])])
+        seen = uint64(view[row])
         home = uint64(area[row])
-        here = sums[uint64(cohort[row]), view, home]
         pounds_per_util = -1 / coefficients[row, uint64(cost_slot)]
-        here[0] += staying[row] * 1.0 + moving[row]
-        for place in range(first_for_movers):
-            here[1 + place] += staying[row] * coefficients[row, uint64(valued[place])] * pounds_per_util
-        if moving[row]:
-            here[1 + len(valued)] += moving[row] * pounds_per_util
-            for place in range(first_for_movers, len(valued)):
-                slot = uint64(valued[place])
-                here[1 + place] += moving[row] * origin[view, home, slot] * coefficients[row, slot] * pounds_per_util
+        for place in range(len(valued) + 1):
+            amount = weights[0, row]
+            if place:
+                slot = uint64(valued[place - 1])
+                weight = weights[2, row] * origin[seen, home, slot] if of_moving[place - 1] else weights[1, row]
+                amount = weight * coefficients[row, slot] * pounds_per_util
+            for cut in range(len(kinds)):
+                sums[uint64(kinds[cut, row]), seen, home, place] += amount
 
 
-def _amenity_views(state: State) -> list[dict[str, np.ndarray]]:
-    """Prices are counted in pounds, and an area's size is no amenity, so both are held at year 0's here."""
+def _amenity_views(state: State) -> list[list[dict[str, np.ndarray]]]:
+    """Each view of the areas, first without the change in who lives there, and then with the part of it that counts.
+
+    Prices are counted in pounds, and an area's size is no amenity, so both are held at year 0's here.
+    """
     market = state.market
     sizes = (market.columns["households"], market.dwellings / market.rules.sample)
-    columns = state.areas.counting_composition(state.assumed.feedback_worth) | {
-        name: np.maximum(size, 1) for name, size in zip(_NOT_AMENITIES, sizes, strict=True)
-    }
-    return [columns | market.own_shares(columns, group) for group in market.viewers]
+    held = {name: np.maximum(size, 1) for name, size in zip(_NOT_AMENITIES, sizes, strict=True)}
+    both = (state.areas.without_composition(), state.areas.counting_composition(state.assumed.feedback_worth))
+    return [[columns | held | market.own_shares(columns, group) for group in market.viewers] for columns in both]

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neighbourhoods.simulation.demography.reporting import people_columns
 from neighbourhoods.simulation.records.accounts import Accounts
+from neighbourhoods.simulation.records.people import people_columns
 from neighbourhoods.simulation.state.households import Residents
 from neighbourhoods.simulation.state.state import State
 
@@ -23,15 +23,15 @@ class Snapshot:
     moves
         The origins and destinations of the moves made by choice, and how many each stands for.
     residents
-        Where those who lived in targeted areas in year 0 now are [deprived then or not, area].
+        In the Markov engine, where those who lived in targeted areas in year 0 now are [deprived then or not, area].
     totals
         Indicators that only the engine can know.
     households, movers
         The agent engine's households, and those who moved by choice if they were asked for.
     accounts
         The year's accounts, if they were asked for.
-    net_turnover
-        With ageing, each area's homes that deaths and departures freed, less those that entrants took.
+    chain
+        Each area's homes that were given up, less those taken by anyone but the households that prices drew in.
     """
 
     areas: dict[str, np.ndarray]
@@ -42,7 +42,7 @@ class Snapshot:
     households: Residents | None = None
     movers: Residents | None = None
     accounts: Accounts | None = None
-    net_turnover: np.ndarray | None = None
+    chain: np.ndarray | None = None
 
 
 def area_columns(

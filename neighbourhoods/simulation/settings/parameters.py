@@ -1,92 +1,182 @@
-"""The housing market's parameters that are assumed rather than estimated: their ranges, reasons and draws.
+"""Every number in the model that is not fitted to the user's data: what it means, its range, and where it is from.
 
-Each replicate draws a value from every range, so that intervals own up to these assumptions. Figures from the
-literature are second-hand unless docs/validation.md says otherwise.
+Settings, forms, the manual's table and run.json are all made from `PARAMETERS`. Each replicate draws a value from
+every range, so that intervals own up to these numbers. Figures from the literature are second-hand unless
+docs/validation.md says otherwise.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
 
 from neighbourhoods.choice.random_numbers import key_of
-from neighbourhoods.geography.areas import Geography
-from neighbourhoods.simulation.settings.rules import Rules
+from neighbourhoods.population.assumptions import TENURE_CORRELATION
 
 Span = tuple[float, float]
-_DIMENSIONS = 32  # Fixed, so that a new parameter at the end of the table leaves the others' draws as they are.
+
+_DIMENSIONS = 64  # Fixed, so that a new parameter at the end of the table leaves the others' draws as they are.
 
 
-class Default(NamedTuple):
-    span: Span
-    reason: str
+class Parameter(NamedTuple):
+    """One number of the model.
+
+    Attributes
+    ----------
+    span
+        The range from which replicates draw it, or None if it is worked out from the geography.
+    limits
+        The least and the greatest value that a user may give.
+    basis
+        "assumed" if it is a judgement, "calibrated" if it was chosen with a published finding in view, "tuned" if it
+        was chosen by scoring simulations against census outcomes, and "measured" if it was computed from data.
+    meaning, source
+        What it is, and why it has that range.
+    in_burn_in
+        Whether a calibrated start depends on it.
+    """
+
+    span: Span | None
+    limits: Span
+    basis: Literal["assumed", "calibrated", "tuned", "measured"]
+    meaning: str
+    source: str
+    in_burn_in: bool = False
 
 
-DEFAULTS = {
-    "price_response": Default(
-        (0.25, 0.45), "it is slow enough not to overshoot, and makes most of a price's change within ten years"
-    ),
-    "price_weight": Default(
-        (4, 6),
-        "an SD of deprivation is then worth 14 to 22% of a price under steele2016. The raw slope within England's "
-        "markets is 26%, but it includes the mix of dwellings",
-    ),
-    "income_sensitivity": Default(
-        (0.15, 0.3), "a pound matters more to the poor, yet selective migration does little to area deprivation"
-    ),
-    "offer_elasticity": Default(
-        (0.75, 0.95), "movers arrive nearly in proportion to the homes on offer, and most new ones go in three years"
-    ),
-    "stock_elasticity": Default((1.5, 2.5), "the housing ministry's analysis of 2018 gives 2 for England"),
-    "income_elasticity": Default((1.5, 2.5), "the housing ministry's analysis of 2018 gives 2 for England"),
-    "migration_elasticity": Default(
-        (0.3, 0.9), "migration is taken to be about as important as the national response, which is 0.5"
-    ),
-    "formation_share": Default((0.7, 0.9), "the share of homes that stand empty changes little with supply"),
-    "level_speed": Default((0.4, 0.6), "most of the adjustment then takes about four years"),
-    "letting_elasticity": Default((0.5, 1.5), "rent control in San Francisco cut the homes let by 15%"),
-    "holding_period": Default((5, 10), "it lies between the usual stays of renters and of owners"),
-    "rental_yield": Default((0.036, 0.046), "gross yields in England's local authorities average about 4.1%"),
-    "social_rent_share": Default((0.45, 0.65), "social rents in England are a little over half of private ones"),
-    "displacement_cost": Default((5000, 12000), "it is of the order of England's statutory home loss payment"),
-    "feedback_worth": Default((0, 1), "the feedback is an association, and nothing here says how much of it is felt"),
+_BACKCASTS = "It was chosen on some markets' change from 2011 to 2021."
+_MINISTRY = "The housing ministry's analysis of 2018 gives 2 for England."
+
+# fmt: off
+PARAMETERS = {
+    # Money and prices.
+    "price_response": Parameter((0.25, 0.45), (0, 10), "assumed",
+        "The yearly rise in log price for an excess demand as large as the stock. Zero freezes prices.",
+        "It is slow enough not to overshoot, and makes most of a price's change within ten years."),
+    "price_weight": Parameter((4, 6), (0.1, 100), "calibrated",
+        "The utility that a typical household loses if its housing costs rise by one log point.",
+        "An SD of deprivation is then worth 14 to 22% of a price under steele2016. The raw slope within England's "
+        "markets is 26%, but it includes the mix of dwellings."),
+    "income_sensitivity": Parameter((0.15, 0.3), (0, 2), "calibrated",
+        "How fast the utility of a pound falls with income, as an elasticity.",
+        "A pound matters more to the poor, yet selective migration does little to area deprivation."),
+    "offer_elasticity": Parameter((0.75, 0.95), (0, 1.5), "assumed",
+        "How much more an area draws movers with more homes on offer, as an elasticity.",
+        "Movers arrive nearly in proportion to the homes on offer, and most new ones go in three years.", True),
+    "stock_elasticity": Parameter((1.5, 2.5), (0.01, 10), "calibrated",
+        "The fall in prices for 1% more homes or 1% fewer households, in %, without migration.", _MINISTRY),
+    "income_elasticity": Parameter((1.5, 2.5), (0, 10), "calibrated",
+        "The rise in prices for 1% more income, in %, without migration.", _MINISTRY),
+    "migration_elasticity": Parameter((0.3, 0.9), (0, 10), "assumed",
+        "The rise in households by migration for 1% lower prices, in %, in a market of 200,000.",
+        "Migration is taken to be about as important as the national response, which is 0.5."),
+    "formation_share": Parameter((0.7, 0.9), (0, 1), "assumed",
+        "The share of the demand that lower prices create at home which forms new households.",
+        "The share of homes that stand empty changes little with supply."),
+    "level_speed": Parameter((0.4, 0.6), (0, 1), "assumed",
+        "The share of the way to its long-run value that the price level moves each year.",
+        "Most of the adjustment then takes about four years."),
+    "letting_elasticity": Parameter((0.5, 1.5), (0, 10), "calibrated",
+        "The rise in privately let homes for a 1% higher yield, in %.",
+        "Rent control in San Francisco cut the homes let by 15%."),
+    "holding_period": Parameter((5, 10), (1, 100), "assumed",
+        "The years over which a household spreads a one-off cost.",
+        "It lies between the usual stays of renters and of owners."),
+    "rental_yield": Parameter((0.036, 0.046), (0.005, 0.25), "calibrated",
+        "A year's rent over the price, for a £240,000 home, where rents or prices are not given.",
+        "Gross yields in England's local authorities average about 4.1%."),
+    "social_rent_share": Parameter((0.45, 0.65), (0, 1), "assumed",
+        "A social rent over the market rent of year 0.",
+        "Social rents in England are a little over half of private ones."),
+    "displacement_cost": Parameter((5000, 12000), (0, 1e7), "assumed",
+        "What losing its home costs a household, in pounds, and again for each year unhoused.",
+        "It is of the order of England's statutory home loss payment."),
+    "openness_by_size": Parameter((-0.13, -0.13), (-1, 0), "measured",
+        "How migration's response to prices changes with the size of a market, as an elasticity.",
+        "Arrivals for each resident fall at this rate over 110 English markets in the census of 2021."),
+    # Composition.
+    "feedback": Parameter(None, (-np.inf, np.inf), "measured",
+        "The change in deprivation, in SDs, if an area's deprived share rose by 1. By default, the file's slope.",
+        "It is the slope across the geography's areas, which is an association and no causal estimate."),
+    "feedback_felt": Parameter((0.15, 0.35), (0, 1), "calibrated",
+        "The share of that change which drives choices and prices. It is 1 in an uncalibrated run, or if you set "
+        "`feedback`.",
+        "Subsidised homes in richer areas lowered prices close by 2.5% (Diamond and McQuade)."),
+    "feedback_worth": Parameter((0, 1), (0, 1), "assumed",
+        "The share of that change which the appraisal counts as a wider effect, outside its total.",
+        "The feedback is an association, and nothing here says how much of it is a real gain."),
+    # Tenures.
+    "tenure_elasticity": Parameter((0.2, 0.5), (0, 10), "calibrated",
+        "The rise in the odds of seeking a tenure for 1% lower costs in it, in %.",
+        "About a tenth of a cut in housing benefit fell on rents (Brewer and others)."),
+    "letting_speed": Parameter((0.2, 0.3), (0, 1), "assumed",
+        "The share of the way to the number of homes that they want to let that landlords go each year.",
+        "Homes change hands slowly."),
+    "letting_threshold": Parameter((0.01, 0.03), (0, 1), "assumed",
+        "A change in the log of the yield that landlords ignore.", "Buying and selling have costs."),
+    "owners_applying": Parameter((0.01, 0.03), (1e-6, 1), "assumed",
+        "An owner's odds of being let a social home, over those of a private tenant in the same need.",
+        "Owners seldom qualify.", True),
+    "social_voids": Parameter((0.015, 0.025), (0, 0.5), "assumed",
+        "The share of further social homes that usually stand empty.",
+        "A home with a waiting list is empty only between tenancies."),
+    "wait_response": Parameter((0.25, 0.3), (0, 10), "assumed",
+        "The yearly loss of utility from a longer wait, if an area's excess demand for social homes equals its "
+        "lettings.", "It is about the fastest at which waits do not overshoot."),
+    "vacancy_shrinkage": Parameter((0.5, 0.5), (0, 1), "assumed",
+        "How far an area's usual vacancies lie from year 0's towards its tenure's rate.",
+        "Year 0's vacancies already hold one year's chance.", True),
+    # Households.
+    "distance_liking": Parameter((0.9, 0.9), (0, 100), "tuned",
+        "The most that a household may like distance, in utility for each SD of a market's distances.",
+        "Under steele2016, as many moves are then of over 10 km as in the census of 2021.", True),
+    "renters_leave": Parameter((2.5, 3.5), (0.01, 100), "assumed",
+        "How many times as often a household that began as a private tenant leaves the market as others like it.",
+        "Private tenants move several times as often as owners.", True),
+    "passing_income": Parameter((0.38, 0.42), (0.01, 0.9), "calibrated",
+        "The share of the variance of log income, among like households, that passes and does not last.",
+        "About two in five of the deprived can then leave deprivation in a year.", True),
+    "inherited_income": Parameter((0.4, 0.6), (0, 1), "assumed",
+        "The correlation of a new household's lasting income with that of the household that it left.",
+        "Children and former partners keep a part of their advantage.", True),
+    "lone_fertility": Parameter((0.35, 0.35), (0, 1), "assumed",
+        "A lone woman's chance of a birth, over that of one of her age in a couple.",
+        "Most births are to couples.", True),
+    "tenure_correlation": Parameter((TENURE_CORRELATION, TENURE_CORRELATION), (0, 0.99), "assumed",
+        "How strongly deprived households lean to renting within an area in year 0, as a correlation.",
+        "The census does not cross the two for small areas.", True),
+    "minority_youth": Parameter((0.03, 0.03), (-1, 1), "assumed",
+        "The fall in the log odds of being in an ethnic minority for each year of age, in year 0.",
+        "Minorities are younger.", True),
+    # Who goes where.
+    "stage_prior": Parameter((30, 30), (0.01, 1e6), "tuned",
+        "The households with the market's mix of life stages that are added to an area's, to steady its affinities.",
+        _BACKCASTS, True),
+    "student_prior": Parameter((1, 1), (0.01, 1e6), "tuned",
+        "The same for student houses, which are so concentrated that a count of none is nearly always right.",
+        _BACKCASTS, True),
+    "stage_push": Parameter((1, 1), (0, 10), "tuned",
+        "How strongly a household under 50 leaves a place that does not suit its stage, against its pull to one.",
+        _BACKCASTS, True),
+    "new_home_weight": Parameter((2, 2), (0, 100), "tuned",
+        "How many old homes a new one counts for, in diluting the character of its area.", _BACKCASTS),
+    "new_home_sorting": Parameter((0.5, 0.5), (-10, 10), "tuned",
+        "The further utility of a new market home for each SD of a household's lasting income.", _BACKCASTS),
+    "own_tenure_mix": Parameter((0.75, 0.75), (0, 1), "tuned",
+        "The weight of an area's own mix of tenures, against the market's, in the homes that a [baseline] builds.",
+        _BACKCASTS),
+    "luck_fading": Parameter((0.5, 0.5), (0, 10), "tuned",
+        "The share of an area's unexplained deprivation that fades as it turns over, with a [baseline].", _BACKCASTS),
+    "group_spillover": Parameter((0.5, 0.5), (0, 1), "tuned",
+        "The weight of the nearest areas in an area's draw for an ethnic or other group, with a [baseline].",
+        _BACKCASTS),
 }
+# fmt: on
 
 
-@dataclass(frozen=True)
-class Assumed:
-    """One replicate's values. `Rules` says what each means."""
-
-    price_response: float
-    price_weight: float
-    income_sensitivity: float
-    offer_elasticity: float
-    stock_elasticity: float
-    income_elasticity: float
-    migration_elasticity: float
-    formation_share: float
-    level_speed: float
-    letting_elasticity: float
-    holding_period: float
-    rental_yield: float
-    social_rent_share: float
-    displacement_cost: float
-    feedback_worth: float
-    feedback: float
-
-
-def spans_of(rules: Rules, geography: Geography) -> dict[str, Span]:
-    """The range in force for each parameter. A value that is fixed has a range of no width."""
-    spans = {name: default.span for name, default in DEFAULTS.items()}
-    slope = derived_feedback(geography)
-    spans["feedback"] = (slope, slope)
-    if not (rules.calibrate and rules.vacancies):
-        spans["price_response"] = (0, 0)
-    for name in spans:
-        if (given := getattr(rules, name)) is not None:
-            spans[name] = given if isinstance(given, tuple) else (given, given)
-    return spans
+class Assumed(SimpleNamespace):
+    """One replicate's value of each of the `PARAMETERS`, as an attribute."""
 
 
 def draw_assumed(spans: dict[str, Span], seed: int, replicate: int) -> Assumed:
@@ -94,13 +184,5 @@ def draw_assumed(spans: dict[str, Span], seed: int, replicate: int) -> Assumed:
     sequence = qmc.Sobol(_DIMENSIONS, seed=np.random.default_rng(int(key_of(seed, "assumptions"))))
     if place := replicate % 2**20:
         sequence.fast_forward(place)
-    point = sequence.random(1)[0]
-    values = {name: low + (high - low) * u for (name, (low, high)), u in zip(spans.items(), point, strict=False)}
-    return Assumed(**{name: float(value) for name, value in values.items()})
-
-
-def derived_feedback(geography: Geography) -> float:
-    """The slope of deprivation on the deprived share over the whole file; zero if it is negative or undefined."""
-    areas = geography.whole().areas[["deprived_share", "deprivation"]].dropna().astype(float)
-    covariance = areas.cov().to_numpy()
-    return max(0.0, float(covariance[0, 1] / covariance[0, 0])) if covariance[0, 0] > 1e-12 else 0.0
+    shares = zip(spans.items(), sequence.random(1)[0], strict=False)
+    return Assumed(**{name: float(low + (high - low) * share) for (name, (low, high)), share in shares})

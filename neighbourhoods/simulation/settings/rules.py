@@ -2,46 +2,39 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, create_model, field_validator, model_validator
 
 from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import Settings
+from neighbourhoods.geography.areas import Geography
 from neighbourhoods.population.life_course import default_life_table, read_life_table
 from neighbourhoods.population.rates import Rates, default_rates, read_rates
 from neighbourhoods.simulation.settings.baseline import Baseline
+from neighbourhoods.simulation.settings.parameters import PARAMETERS, Span
 
 ASSUMED_MOVE_RATE = 0.07
 
-# One value, a range from which each replicate draws, or None for the default in `simulation.assumed`.
+# One value, a range from which each replicate draws, or None for the default in `PARAMETERS`.
 Uncertain = float | tuple[float, float] | None
 _NEEDED_TO_AGE = ("vacancies", "tenure_stock", "life_course")
-_ALLOWED = {
-    "feedback": (-np.inf, np.inf),
-    "price_response": (0, 10),
-    "price_weight": (0.1, 100),
-    "income_sensitivity": (0, 2),
-    "offer_elasticity": (0, 1.5),
-    "stock_elasticity": (0.01, 10),
-    "income_elasticity": (0, 10),
-    "migration_elasticity": (0, 10),
-    "formation_share": (0, 1),
-    "level_speed": (0, 1),
-    "letting_elasticity": (0, 10),
-    "holding_period": (1, 100),
-    "rental_yield": (0.005, 0.25),
-    "social_rent_share": (0, 1),
-    "displacement_cost": (0, 1e07),
-    "feedback_worth": (0, 1),
-    "discount_rate": (0, 0.25),
-}
+_ALLOWED = {name: parameter.limits for name, parameter in PARAMETERS.items()} | {"discount_rate": (0, 0.25)}
+
+if TYPE_CHECKING:
+    _Parameters = Settings
+else:
+    _Parameters = create_model(
+        "_Parameters",
+        __base__=Settings,
+        **{name: (Uncertain, Field(default=None, description=one.meaning)) for name, one in PARAMETERS.items()},
+    )
 
 
-class Rules(Settings):
-    """How a market works."""
+class Rules(_Parameters):
+    """How a market works. Each of the `PARAMETERS` is a setting too."""
 
     calibrate: bool = Field(
         default=True, description="Fit area constants that hold the baseline steady. Turn it off for theory."
@@ -91,65 +84,18 @@ class Rules(Settings):
         description="Whether a household's own tastes act on places as they were in year 0. False is the paper's "
         "literal reading, and the default only if the fit saw areas change.",
     )
+    relative_change: bool | None = Field(
+        default=None,
+        description="Whether households respond to a change in a place only as far as it differs from the market's. "
+        "False is the paper's literal reading, and the default only in an uncalibrated run.",
+    )
     tenure_mobility: dict[str, float] | None = Field(
         default=None,
         description="How often each tenure moves, relative to the others. An empty table leaves that to the behaviour.",
     )
     discount_rate: float = Field(default=0.035, description="The yearly rate at which later pounds are discounted.")
     check_money: bool = Field(default=True, description="Refuse prices and rents that seem to be in other units.")
-    feedback: Uncertain = Field(
-        default=None,
-        description="The change in deprivation, in SDs, if an area's deprived share rose by 1. By default, the "
-        "file's slope.",
-    )
-    price_response: Uncertain = Field(
-        default=None,
-        description="The yearly rise in log price for an excess demand as large as the stock. Zero freezes prices.",
-    )
-    price_weight: Uncertain = Field(
-        default=None,
-        description="The utility that a typical household loses if its housing costs rise by one log point.",
-    )
-    income_sensitivity: Uncertain = Field(
-        default=None, description="How fast the utility of a pound falls with income, as an elasticity."
-    )
-    offer_elasticity: Uncertain = Field(
-        default=None, description="How much more an area draws movers with more homes on offer, as an elasticity."
-    )
-    stock_elasticity: Uncertain = Field(
-        default=None,
-        description="The fall in prices for 1% more homes or 1% fewer households, in %, without migration.",
-    )
-    income_elasticity: Uncertain = Field(
-        default=None, description="The rise in prices for 1% more income, in %, without migration."
-    )
-    migration_elasticity: Uncertain = Field(
-        default=None,
-        description="The rise in households by migration for 1% lower prices, in %, in a market of 200,000.",
-    )
-    formation_share: Uncertain = Field(
-        default=None, description="The share of the demand that lower prices create at home which forms new households."
-    )
-    level_speed: Uncertain = Field(
-        default=None, description="The share of the way to its long-run value that the price level moves each year."
-    )
-    letting_elasticity: Uncertain = Field(
-        default=None, description="The rise in privately let homes for a 1% higher yield, in %."
-    )
-    holding_period: Uncertain = Field(
-        default=None, description="The years over which a household spreads a one-off cost."
-    )
-    rental_yield: Uncertain = Field(
-        default=None,
-        description="A year's rent over the price, for a £240,000 home, where rents or prices are not given.",
-    )
-    social_rent_share: Uncertain = Field(default=None, description="A social rent over the market rent of year 0.")
-    displacement_cost: Uncertain = Field(
-        default=None, description="What losing its home costs a household, in pounds, and again for each year unhoused."
-    )
-    feedback_worth: Uncertain = Field(
-        default=None, description="The share of a change in deprivation by feedback that the appraisal counts as real."
-    )
+
     _life_rates: pd.DataFrame = PrivateAttr()
     _demographic_rates: Rates = PrivateAttr()
     _ageing_chosen: bool = PrivateAttr(default=True)
@@ -201,7 +147,7 @@ class Rules(Settings):
         for name in _NEEDED_TO_AGE if self.ageing else ():
             if not getattr(self, name):
                 raise InputError(f"'ageing' and [baseline] need {name} = true. Set it, or remove them.")
-        if not self.vacancies and (self.fill_rate or np.any(self.price_response)):
+        if not self.vacancies and (self.fill_rate or np.any(setting_of(self, "price_response"))):
             raise InputError("'fill_rate' and 'price_response' act through empty dwellings. Set vacancies = true.")
         if any(rate <= 0 for rate in (self.tenure_mobility or {}).values()):
             raise InputError("Each rate in 'tenure_mobility' should be above zero.")
@@ -216,6 +162,37 @@ def check_between(name: str, value: float, least: float, most: float) -> None:
         as_share = most <= 1 and least <= value / 100 <= most
         hint = f" If you mean {value:g}%, write {value / 100:g}." if as_share else ""
         raise InputError(f"'{name}' should lie between {least:g} and {most:g}, not {value:g}.{hint}")
+
+
+def setting_of(rules: Rules, parameter: str) -> Uncertain:
+    """What the user has set a parameter to, if anything."""
+    return getattr(rules, parameter)
+
+
+def spans_of(rules: Rules, geography: Geography) -> dict[str, Span]:
+    """The range in force for each parameter. A value that is fixed has a range of no width."""
+    slope = _slope_of_deprivation(geography)
+    spans = {name: parameter.span or (slope, slope) for name, parameter in PARAMETERS.items()}
+    if not (rules.calibrate and rules.vacancies):
+        spans["price_response"] = (0, 0)
+    if not rules.calibrate or setting_of(rules, "feedback") is not None:  # The user's own slope is taken as causal.
+        spans["feedback_felt"] = (1, 1)
+    for name in spans:
+        if (given := setting_of(rules, name)) is not None:
+            spans[name] = given if isinstance(given, tuple) else (given, given)
+    return spans
+
+
+def _slope_of_deprivation(geography: Geography) -> float:
+    """The slope of deprivation on the deprived share over the whole file; zero if it is negative or undefined."""
+    areas = geography.whole().areas[["deprived_share", "deprivation"]].dropna().astype(float)
+    covariance = areas.cov().to_numpy()
+    return max(0.0, float(covariance[0, 1] / covariance[0, 0])) if covariance[0, 0] > 1e-12 else 0.0
+
+
+def changes_are_relative(rules: Rules) -> bool:
+    """Whether a change that is common to all areas is kept from moving anyone."""
+    return rules.calibrate if rules.relative_change is None else rules.relative_change
 
 
 def life_rates(rules: Rules) -> pd.DataFrame:

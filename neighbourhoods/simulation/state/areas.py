@@ -18,11 +18,7 @@ def _sizes(market: Market, counts: np.ndarray, grouping: str) -> np.ndarray | in
 
     With ageing, margins such as `ethnic_*` are met in people, so a level whose households are large has fewer of them.
     """
-    if (
-        not market.rules.ageing
-        or grouping in ("deprived", "tenure", "type")
-        or (market.own and market.own.gives(grouping))
-    ):
+    if not market.rules.ageing or grouping not in market.groups.carried or (market.own and market.own.gives(grouping)):
         return 1
     in_margins = market.households @ margin_shares(market.areas, grouping).to_numpy()
     sizes = (in_margins + 1) / (market.groups.totals(counts, grouping).sum(axis=1) + 1)
@@ -35,7 +31,7 @@ class AreaAttributes:
     Attributes
     ----------
     columns
-        Every column that a formula or a condition can read.
+        Every column as it is measured, which is how conditions and results have it.
     counts, first_counts
         Households [group, area], now and in year 0.
     lasting_changes
@@ -57,6 +53,7 @@ class AreaAttributes:
         self._sizes = {grouping: _sizes(market, counts, grouping) for grouping in market.groupings}
         self.columns: dict[str, Any] = {}
         self.update(counts, dwellings, {})
+        self._first_shares = {name: values for name, values in self.columns.items() if name.startswith("share_")}
 
     def show_changes(self, changes: Mapping[str, np.ndarray]) -> None:
         """Set the `change_` columns."""
@@ -110,3 +107,8 @@ class AreaAttributes:
         slopes = {"deprived_share": 1.0, "deprivation": self._feedback, "imd": self._feedback * self._market.imd_per_sd}
         columns = self.columns
         return columns | {name: columns[name] - slope * left_out for name, slope in slopes.items() if name in columns}
+
+    def without_composition(self) -> dict[str, Any]:
+        """The columns as they would be if every area had kept year 0's mix of households."""
+        made = {name: values for name, values in self._first_shares.items() if name not in self._market.columns}
+        return self.counting_composition(0) | made

@@ -10,13 +10,12 @@ from neighbourhoods.choice import experience
 from neighbourhoods.choice.experience import CHANGED, COUNTED, MOVED_BEFORE, NOWHERE, WAVES_HERE, YEARS_HERE
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.expressions import is_text
-from neighbourhoods.population.ages import reference_ages, years_in_market
+from neighbourhoods.population.ages import reference_ages
 from neighbourhoods.population.covariates import REFERENCE_AGE, first_stays
 from neighbourhoods.population.households import Households
 from neighbourhoods.simulation.markets.groups import with_shares
 from neighbourhoods.simulation.markets.market import Market
-from neighbourhoods.simulation.settings.rules import demographic_rates
-from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.households import DISPLACED, Residents
 
 HOMES_REMEMBERED = 8
 _HOME = "last_home"  # The area in which it last had a home, or NOWHERE if it has yet to have one in the market.
@@ -41,7 +40,6 @@ class Histories:
         self._former = [f"former_home_{place + 1}" for place in range(remembered)]
         self._active = bool(self._former or market.followed.intersection(COUNTED))
         self._counted = [name for name in COUNTED if name in {*market.followed, *[WAVES_HERE] * self._active}]
-        self._longest: np.ndarray | None = None
         self.last_values: dict[str, np.ndarray] = {}
         columns = households.columns
         count = len(households)
@@ -71,14 +69,11 @@ class Histories:
             for name, stem in self._market.previous.items():
                 households.columns[name] = (pd.Categorical(areas[stem]) if is_text(areas[stem]) else areas[stem])[home]
 
-    def pass_year(self, households: Residents, just_housed: np.ndarray) -> None:
-        """Count a year for everyone, before this year's moves are made. Some may have come earlier in the year."""
+    def pass_year(self, households: Residents) -> None:
+        """Count a year for everyone, before this year's moves are made."""
         if self._counted:
-            columns = households.columns
-            new = np.zeros(len(households), dtype=bool)
-            new[just_housed] = columns[self._counted[0]][just_housed] == _FRESH[self._counted[0]]
-            later = experience.counted_on(columns, new)
-            columns |= {name: values for name, values in later.items() if name != MOVED_BEFORE}
+            later = experience.counted_on(households.columns, households.seeking > DISPLACED)
+            households.columns |= {name: values for name, values in later.items() if name != MOVED_BEFORE}
 
     def note_moves(self, households: Residents, rows: np.ndarray, areas: np.ndarray) -> None:
         """Some households take homes in these areas."""
@@ -98,20 +93,17 @@ class Histories:
         if MOVED_BEFORE in later:
             columns[MOVED_BEFORE][rows[left[moved] == NOWHERE]] = 0
 
-    def forget(self, households: Residents, rows: np.ndarray) -> None:
+    def forget(
+        self,
+        households: Residents,
+    ) -> None:
         """Make some households new to the market."""
         if self._active:
             for name in (*self._counted, *self._former):
-                households.columns[name][rows] = _FRESH.get(name, NOWHERE)
-            households.columns[_HOME][rows] = NOWHERE
+                households.columns[name][:] = _FRESH.get(name, NOWHERE)
+            households.columns[_HOME][:] = NOWHERE
 
-    def pass_burn_in_year(self, households: Residents) -> None:
-        """Count a year in which nobody ages, leaves or enters."""
-        if self._active:
-            self.pass_year(households, np.empty(0, np.int64))
-            households.columns |= self._bounded(households)
-
-    def to_keep(self, households: Residents, source: np.ndarray) -> dict[str, np.ndarray]:
+    def to_keep(self, households: Residents, source: np.ndarray | slice) -> dict[str, np.ndarray]:
         """What a calibrated start keeps of the pasts of some households. It depends on the behaviour alone."""
         read = {*self._market.household_columns, *[WAVES_HERE] * bool(self._former)}
         names = [name for name in self._counted if name in read]
@@ -129,8 +121,8 @@ class Histories:
         for name in (*self._counted, *self._former):
             if name not in given:
                 columns[name] = (start[_KEPT + name] if _KEPT + name in start else unread[name]).copy()
-        if self._active:
-            columns |= {name: values for name, values in self._bounded(households).items() if name not in given}
+        if YEARS_HERE in self._counted and YEARS_HERE not in given:
+            columns[YEARS_HERE] = np.minimum(columns[YEARS_HERE], columns[REFERENCE_AGE])
         self.date_arrivals(households)
 
     def date_arrivals(self, households: Residents) -> None:
@@ -138,18 +130,3 @@ class Histories:
         market = self._market
         if YEARS_HERE in market.household_columns or (market.own is not None and market.own.gives(YEARS_HERE)):
             households.arrived = -households.columns[YEARS_HERE].astype(households.arrived.dtype)
-
-    def _bounded(self, households: Residents) -> dict[str, np.ndarray]:
-        """The pasts of year 0's households, cut to their ages or, with ageing, to their time in the market."""
-        columns = households.columns
-        rules = self._market.rules
-        if not rules.ageing:
-            aged = YEARS_HERE in self._counted
-            return {YEARS_HERE: np.minimum(columns[YEARS_HERE], columns[REFERENCE_AGE])} if aged else {}
-        if self._longest is None:
-            lots = self._streams.uniform("time in market", households.key)
-            self._longest = years_in_market(columns[REFERENCE_AGE], demographic_rates(rules)["leave_market"], lots)
-        never_moved = columns[WAVES_HERE] > self._longest
-        bounded = {name: np.where(never_moved, NOWHERE, columns[name]) for name in self._former}
-        most = {YEARS_HERE: self._longest, WAVES_HERE: self._longest + 1, MOVED_BEFORE: ~never_moved}
-        return bounded | {name: np.minimum(columns[name], most[name]) for name in self._counted}

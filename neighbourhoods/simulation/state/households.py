@@ -1,6 +1,5 @@
 """A market's households as parallel arrays, with what the simulation keeps about each."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +10,9 @@ from numba import njit, uint64
 
 from neighbourhoods.population.households import Households
 
+# Why a household is looking for a home. The last three have yet to have one in the market.
+HOUSED, DISPLACED, FORMED, ARRIVING, DRAWN_IN = range(5)
+
 _SPARE_ROWS = 1.1  # How much longer than its households an array is made, so that more can be added without a copy.
 
 
@@ -20,51 +22,62 @@ class Residents(Households):
 
     Attributes
     ----------
-    effects
-        Each one's own tastes, as departures from the population's [household, random term].
-    coefficients
-        Its coefficients, multiplied by its covariates and summed within each slot [household, slot].
+    seeking
+        `HOUSED`, or why it has no home. Its `area` and tenure are then those from which it searches.
+    taste_key, effects
+        The key from which its own tastes were drawn, and their departures from the population's [household, term].
     group
-        The group whose area constants apply to it.
+        Its combination of tenure, deprived status and any further groupings.
     first_area
-        Where it lived in year 0; -1 for a newcomer.
+        Where it lived in year 0; -1 for a newcomer, which is a household that has formed or arrived since.
     arrived
         The year in which it came to its area.
     earned
         Its income before any policy.
-    first_income, first_tenure, first_deprived
-        Its income, the number of its tenure, and its status, in year 0. A newcomer has its original's.
     poverty_line
         The income below which it is deprived.
+    lasting, passing
+        The two parts of its log income over that line, in SDs. `state.incomes` explains them.
+    scaled
+        The factor by which users' processes have multiplied its income.
+    first_tenure, first_deprived
+        The number of its tenure, and its status, in year 0 or when it joined the market.
     taste_changes
         Which of the changes of taste in force apply to it, as bits.
     members
         Its members' ages [household, place], as `population.members` lays them out. Without ageing it has no places.
     """
 
+    seeking: np.ndarray
+    taste_key: np.ndarray
     effects: np.ndarray
-    coefficients: np.ndarray
     group: np.ndarray
     first_area: np.ndarray
     arrived: np.ndarray
     earned: np.ndarray
-    first_income: np.ndarray
+    poverty_line: np.ndarray
+    lasting: np.ndarray
+    passing: np.ndarray
+    scaled: np.ndarray
     first_tenure: np.ndarray
     first_deprived: np.ndarray
-    poverty_line: np.ndarray
     taste_changes: np.ndarray
     members: np.ndarray
 
+    @property
+    def housed(self) -> np.ndarray:
+        return self.seeking == HOUSED
+
+    @property
+    def poor(self) -> np.ndarray:
+        """Whether each would be deprived with no policy."""
+        return self.earned < self.poverty_line
+
     def take(self, rows: np.ndarray, **given: np.ndarray) -> Self:
         """A copy of some of the households, with any arrays that are `given` in place of their own."""
-        return self._each(lambda values: _taken(values, rows), **given)
-
-    def none(self) -> Self:
-        """No households, with the same columns as these."""
-        return self.take(np.empty(0, np.int64))
-
-    def joined(self, other: Self) -> Self:
-        return self._each(_joined, other) if len(other) else self
+        names = [field.name for field in fields(self) if field.name not in ("columns", *given)]
+        columns = {name: _taken(values, rows) for name, values in self.columns.items()}
+        return type(self)(columns=columns, **{name: _taken(getattr(self, name), rows) for name in names}, **given)
 
     def remove(self, rows: np.ndarray) -> None:
         """Take out some households, given in ascending order. The last rows fill the gaps, and no others move."""
@@ -89,17 +102,7 @@ class Residents(Households):
             buffer[len(self) : count] = more[name]
         self._show(count)
 
-    def own_arrays(self) -> None:
-        """Give every array memory that no other array and no other households share, so that it can change in place."""
-        self._with_room(len(self))
-        self._show(len(self))
-
-    def freeze(self) -> None:
-        """Make every array read-only."""
-        for values in self._arrays().values():
-            values.flags.writeable = False
-
-    def relabel(self, column: str, rows: np.ndarray | slice, levels: np.ndarray) -> None:
+    def relabel(self, column: str, rows: np.ndarray | slice, levels: np.ndarray | int) -> None:
         """Give some households other levels of a categorical column, by number."""
         codes = self.columns[column].codes.copy()
         codes[rows] = levels
@@ -133,12 +136,6 @@ class Residents(Households):
             else:
                 self.columns[name] = buffer[:count]
 
-    def _each(self, function: Callable[..., Any], *others: Self, **given: np.ndarray) -> Self:
-        names = [field.name for field in fields(self) if field.name not in ("columns", *given)]
-        arrays = {name: function(*(getattr(one, name) for one in (self, *others))) for name in names}
-        columns = {name: function(*(one.columns[name] for one in (self, *others))) for name in self.columns}
-        return type(self)(columns=columns, **arrays, **given)
-
 
 class _Buffers(dict[tuple[bool, str], np.ndarray]):
     """A copy of some households has arrays of its own, and so starts with no buffers."""
@@ -156,12 +153,6 @@ def _as_items(values: np.ndarray) -> np.ndarray:
 
 def _taken(values: Any, rows: np.ndarray) -> Any:
     return values.take(rows, axis=0) if values.ndim > 1 else values[rows]
-
-
-def _joined(first: Any, second: Any) -> Any:
-    if isinstance(first, pd.Categorical):
-        return pd.Categorical.from_codes(np.concatenate([first.codes, second.codes]), dtype=first.dtype, validate=False)
-    return np.concatenate([first, second])
 
 
 @njit(cache=True, nogil=True)

@@ -1,29 +1,96 @@
-"""Each household's poverty line: the income below which it counts as deprived.
+"""Incomes against poverty lines. Needs differ, so each household has a line of its own, and is deprived below it.
 
-Needs differ, so the line is the household's own. Within an area, the log of income over the line is taken to be
-normal, with the spread of incomes, and with a mean that puts the area's deprived share below zero. Among the deprived,
-and among the rest, those with the lowest incomes have the lowest ratios.
+    log(income / line) = spread × (lasting + effect of its type and age + passing)
+
+The lasting part is the household's for good, wherever it lives. The passing part is drawn afresh in most years. A
+household's standing is all but the passing part, and it is by standing that households sort among areas and tenures.
 """
 
-import numpy as np
-from scipy.special import ndtri
+from typing import NamedTuple
 
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.population.assumptions import INCOME_SPREAD
 from neighbourhoods.population.households import Households
+from neighbourhoods.population.sorting import within
+from neighbourhoods.simulation.state.households import Residents, tally
 
-_LEAST_GAP = 1e-4  # In log income, so that rounding leaves nobody on the wrong side.
+_LEAST_GAP = 1e-3  # In SDs, so that rounding leaves nobody on the wrong side of the line.
+_ROUNDS = 8
+_RIDGE = 0.5  # It keeps an effect finite where nobody is deprived, or everybody.
 
 
-def poverty_lines(households: Households) -> np.ndarray:
+class IncomeParts(NamedTuple):
+    """Each household's line and the two parts of its income, and the effect of each kind of household."""
+
+    poverty_line: np.ndarray
+    lasting: np.ndarray
+    passing: np.ndarray
+    effects: np.ndarray
+
+
+def first_incomes(
+    households: Households, kind: np.ndarray, kinds: int, passing_share: float, streams: Streams
+) -> IncomeParts:
+    """Split year 0's incomes, so that another year's passing parts would leave as many deprived of each sort.
+
+    A probit gives each household's mean margin over its line, from its `kind`, its tenure and its area. Its own margin
+    is normal about that mean, on the side of zero that its status says, and is higher for a higher income.
+    """
     income = households.columns["income"]
     deprived = households.columns["deprived"] == 1
-    area = households.area
-    sizes = np.bincount(area)
-    order = np.argsort(2 * area + ~deprived + income / (income + income.mean()))
-    place = np.empty(len(area))
-    place[order] = np.arange(len(area))
-    place -= (np.cumsum(sizes) - sizes)[area]
-    threshold = ndtri((np.bincount(area, deprived) + 0.5) / (sizes + 1))
-    gap = INCOME_SPREAD * (ndtri((place + 1) / (sizes[area] + 1)) - threshold[area])
-    gap = np.where(deprived, np.minimum(gap, -_LEAST_GAP), np.maximum(gap, _LEAST_GAP))
-    return (income * np.exp(-gap)).astype(np.float32)
+    tenure = households.columns["tenure"].codes
+    by_kind, by_tenure, by_area = _probit(kind, kinds, tenure, households.area, deprived)
+    mean = by_kind[kind] + by_tenure[tenure] + by_area[households.area]
+
+    alike = 2 * kind.astype(np.int64) + deprived
+    usual = np.bincount(alike, np.log(income)) / np.maximum(np.bincount(alike), 1)
+    rank = _ranks(2 * households.area + deprived, np.log(income) - usual[alike])
+    below = ndtr(-mean)
+    margin = mean + ndtri(np.where(deprived, rank * below, below + rank * (1 - below)))
+    margin = np.where(deprived, np.minimum(margin, -_LEAST_GAP), np.maximum(margin, _LEAST_GAP))
+
+    # Given a sum of two independent normal parts, this is the distribution of one of them.
+    chance = np.sqrt(passing_share * (1 - passing_share)) * streams.normal("passing income", households.key)
+    passing = passing_share * (margin - mean) + chance
+    parts = (income * np.exp(-INCOME_SPREAD * margin), margin - by_kind[kind] - passing, passing)
+    return IncomeParts(*np.array(parts, np.float32), by_kind)  # type: ignore[call-arg]
+
+
+def standing_of(households: Residents, centred: bool = True) -> np.ndarray:
+    """Each household's income over its line, without the passing part, in SDs; if `centred`, from the market's mean."""
+    ratio = households.columns["income"].astype(np.float32) / households.poverty_line
+    standing = np.log(ratio) / np.float32(INCOME_SPREAD) - households.passing
+    return standing - standing.mean() if centred and len(standing) else standing
+
+
+def _probit(
+    kind: np.ndarray, kinds: int, tenure: np.ndarray, area: np.ndarray, deprived: np.ndarray
+) -> list[np.ndarray]:
+    """Effects of kind, tenure and area, such that Φ(−their sum) adds up to the deprived of each."""
+    shape = (kinds, int(tenure.max()) + 1, int(area.max()) + 1)
+    sort = kind.astype(np.int32) * shape[1] + tenure
+    living, poor = (
+        tally(sort[rows], area[rows].astype(np.int32), kinds * shape[1], shape[2]).reshape(shape)
+        for rows in (slice(None), deprived)
+    )
+    overall = -ndtri((poor.sum() + 0.5) / (living.sum() + 1))
+    effects = [np.zeros(size) for size in shape]
+    for axis in [0, 1, 2] * _ROUNDS:
+        mean = overall + effects[0][:, None, None] + effects[1][:, None] + effects[2]
+        others = tuple({0, 1, 2} - {axis})
+        excess = (living * ndtr(-mean) - poor).sum(axis=others) - _RIDGE * effects[axis]
+        slope = (living * np.exp(-(mean**2) / 2)).sum(axis=others) / np.sqrt(2 * np.pi) + _RIDGE
+        effects[axis] += np.clip(excess / slope, -1, 1)
+    effects[1] += overall
+    return effects
+
+
+def _ranks(cells: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """How far through its cell each score comes, strictly between 0 and 1."""
+    sizes = np.bincount(cells)
+    place = np.empty(len(cells))
+    place[within(cells, scores)] = np.arange(len(cells))
+    return (place - (np.cumsum(sizes) - sizes)[cells] + 0.5) / sizes[cells]

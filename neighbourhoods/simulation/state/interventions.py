@@ -15,7 +15,7 @@ class Offer(NamedTuple):
     households: np.ndarray
     amenity: Any = 0.0  # Added to the utility of living in each area.
     grant: Any = 0.0  # The same, but paid for by the public.
-    subsidy: Any = 0.0  # Pounds a year for living in each area.
+    subsidy: Any = 0.0  # Pounds a year for living in each area, or in each tenure and area.
     moving_cost: float = 0.0  # Taken from the utility of any move.
     tax: Any = 0.0  # Pounds paid once on moving in [tenure, area].
     existing_tax: Any = 0.0  # What is paid on moving in with no policy, which the constants already stand for.
@@ -32,6 +32,8 @@ class Interventions:
     ----------
     used
         The kinds of lever pulled, by which an engine knows what to refuse.
+    reach
+        The number of each policy in force, and whether each of its levers found any home or household to act on.
     area_changes
         What is added to each column of the areas.
     connections
@@ -53,6 +55,7 @@ class Interventions:
     """
 
     used: set[str] = field(default_factory=set)
+    reach: list[tuple[int, list[bool]]] = field(default_factory=list)
     area_changes: dict[str, np.ndarray] = field(default_factory=dict)
     connections: tuple[Connection, ...] = ()
     built: Any = 0

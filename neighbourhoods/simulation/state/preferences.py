@@ -10,6 +10,7 @@ from neighbourhoods.choice.utility import Product, names_in
 from neighbourhoods.population.households import factor_values
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.incomes import standing_of
 from neighbourhoods.simulation.state.money import Money
 from neighbourhoods.simulation.state.slot_sums import Part, SlotSums
 
@@ -48,13 +49,11 @@ class Preferences:
         if "district" in market.columns:
             self.district_effects += draw.district_effects.reindex(market.columns["district"]).fillna(0).to_numpy()
 
-    def refresh(self, households: Residents, rows: np.ndarray, instead: Mapping[str, Any] | None = None) -> None:
-        """Bring some households' coefficients up to date with their tastes and covariates, or with columns `instead`.
+    def coefficients(self, households: Residents, instead: Mapping[str, Any] | None = None) -> np.ndarray:
+        """Coefficients times covariates, summed within each slot [household, slot]. Some columns may be `instead`.
 
         In a nested behaviour, utility is on the scale of the choice among destinations.
         """
-        if not len(rows):
-            return
         read = households.columns | dict(instead or {})
         slots = self._market.slots
         products = self._market.utility.household_factors
@@ -63,23 +62,28 @@ class Preferences:
         names = {name for product in (*wanted, *(one[1] for one in self.draw.membership)) for name in names_in(product)}
         alone = np.eye(len(slots))
         scaled = alone / self.draw.nest
-        for first in range(0, len(rows), _ROWS_AT_ONCE):
-            some = rows[first : first + _ROWS_AT_ONCE]
+        standing = standing_of(households)
+        totals = np.empty((len(households), len(slots)))
+        for first in range(0, len(totals), _ROWS_AT_ONCE):
+            some = slice(first, first + _ROWS_AT_ONCE)
             columns = {name: read[name][some] for name in names}
             covariates = factor_values(wanted, columns)
-            effects = self.draw.classed(households.effects.take(some, axis=0), columns)
+            effects = self.draw.classed(households.effects[some], columns)
             parts: list[Part] = [(covariates[product], weights) for product, weights in sums.numeric.items()]
             for term in varying:
                 own = self._changed(self.draw.coefficient(term, effects), term, households, some)
                 in_slots = {slots.of_term[term]: own}
                 if term in slots.attachment_of_term:
-                    systematic = self._changed(self.draw.systematic(term, columns, len(some)), term, households, some)
+                    systematic = self.draw.systematic(term, columns, len(effects))
+                    systematic = self._changed(systematic, term, households, some)
                     in_slots = {slots.of_term[term]: systematic, slots.attachment_of_term[term]: own - systematic}
                 for slot, amount in in_slots.items():
                     parts.append((amount * covariates[products[term]] if products[term] else amount, scaled[slot]))
             per_pound = self.money.per_pound(households.columns["income"][some], households.columns["deprived"][some])
             parts.append((per_pound, -alone[slots.staying_cost] - alone[slots.moving_cost]))
-            sums.write(households.coefficients, some, read, parts)
+            parts.append((standing[some], alone[slots.sorting]))
+            sums.write(totals, some, read, parts)
+        return totals
 
     def _terms(self, columns: Mapping[str, Any]) -> tuple[SlotSums, list[int]]:
         """The terms whose coefficients are common to everyone, and the numbers of the others."""
@@ -99,7 +103,7 @@ class Preferences:
             self._kept = (case, SlotSums(common, columns), varying)
         return self._kept[1:]
 
-    def _changed(self, coefficient: np.ndarray, term: int, households: Residents, rows: np.ndarray) -> np.ndarray:
+    def _changed(self, coefficient: np.ndarray, term: int, households: Residents, rows: slice) -> np.ndarray:
         """A coefficient as the changes of taste that cover each household leave it."""
         for bit, change in enumerate(self.changes):
             changed = change.scale[term] * coefficient + change.shift[term]

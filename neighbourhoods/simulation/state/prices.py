@@ -19,14 +19,11 @@ from neighbourhoods.simulation.markets.first_prices import prices_and_rents
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
 from neighbourhoods.simulation.settings.parameters import Assumed
+from neighbourhoods.simulation.settings.rules import setting_of
 from neighbourhoods.simulation.state.money import Money
 from neighbourhoods.simulation.state.stock import Stock
 
-# Arrivals from other markets, per resident, fall with a market's size at this elasticity, over 110 English markets in
-# the census of 2021. The migration elasticity is stated for a market of this many households.
-_OPENNESS_BY_SIZE = -0.13
-_REFERENCE_HOUSEHOLDS = 200_000
-_WAIT_RESPONSE = 0.3  # In utility. It is about the fastest at which a waiting list does not overshoot.
+_REFERENCE_HOUSEHOLDS = 200_000  # The size of market for which the migration elasticity is stated.
 _FEWEST_HOMES = 5
 _FURTHEST = 3.0  # In log points. It keeps the numbers of a market that has tipped finite.
 
@@ -70,9 +67,9 @@ class Prices:
         self.extra_households = 0.0
         self.ceiling = np.full(len(market), np.inf)
         self.rent_before_cap = self.first_rent.copy()
-        self.by_own_terms = market.price_column is not None and market.rules.price_weight is None
+        self.by_own_terms = market.price_column is not None and setting_of(market.rules, "price_weight") is None
         size = market.columns["households"].sum() / _REFERENCE_HOUSEHOLDS
-        self._migration = assumed.migration_elasticity * np.clip(size**_OPENNESS_BY_SIZE, 0.5, 1.5)
+        self._migration = assumed.migration_elasticity * np.clip(size**assumed.openness_by_size, 0.5, 1.5)
 
     @property
     def log_change(self) -> np.ndarray:
@@ -136,11 +133,11 @@ class Prices:
         """The price that a limit on affordability is held against. A social home has none."""
         return np.where(self.traded[:, None], columns.get("price", 0.0) * np.exp(self.log_change_paid), 0.0)
 
-    def respond_locally(self, excess_demand: np.ndarray, stock: Stock, departures: np.ndarray, money: Money) -> None:
+    def respond_locally(self, excess_demand: np.ndarray, stock: Stock, money: Money) -> None:
         """Raise the local part and the tilt by `price_response` times the excess demand, as a share of the stock.
 
         Where a cap binds, the excess demand for renting cannot move the rent, and is left out. No price moves further
-        in a year than would clear its excess at once, given the usual `departures`, since it would then overshoot.
+        in a year than would clear its excess at once, given the usual departures, since it would then overshoot.
         """
         free = self.traded[:, None] & (self.log_change_paid == self.log_change)
         dwellings = stock.dwellings * free
@@ -151,7 +148,7 @@ class Prices:
         pooled = dwellings.sum(axis=0)
         # A rise in log price both deters arrivals and adds to departures, each by its weight. Where homes are dear,
         # the same rise is more pounds, and so weighs more.
-        turnover = 2 * (departures * free).sum(axis=0) + 1e-9
+        turnover = 2 * (stock.usual_departures * free).sum(axis=0) + 1e-9
         weight = money.weight if self.by_own_terms else money.typical * self.market_value[self.main_owned]
         response = self._assumed.price_response
         pressure = _local_pressure(excess.sum(axis=0), pooled)
@@ -165,7 +162,8 @@ class Prices:
     def lengthen_waits(self, excess_demand: np.ndarray, lettings: np.ndarray, money: Money) -> None:
         """Make the wait for a social home follow its excess demand, as a share of the usual yearly `lettings`."""
         for tenure in np.flatnonzero(~self.traded):
-            rise = _WAIT_RESPONSE * _local_pressure(excess_demand[tenure], lettings[tenure]) / money.weight
+            pressure = _local_pressure(excess_demand[tenure], lettings[tenure])
+            rise = self._assumed.wait_response * pressure / money.weight
             self.relative[tenure] = np.clip(self.relative[tenure] + rise, -_FURTHEST, _FURTHEST)
 
     def respond_overall(self, stock: float, households: float, income: float, speed: float) -> None:

@@ -11,12 +11,10 @@ import numpy as np
 import pandas as pd
 from numba import njit, uint64
 
-from neighbourhoods.choice.kernels.instructions import prefetch
 from neighbourhoods.choice.kernels.lanes import WIDTH, lanes_of, plus, put
 from neighbourhoods.choice.terms import factor
 from neighbourhoods.choice.utility import Product, evaluate, names_in
 
-_AHEAD = 12  # The rows are scattered, so each is sent for this many places early.
 Part = tuple[np.ndarray, np.ndarray]  # An amount for each household, or one for all, and its weight in each slot.
 
 
@@ -39,21 +37,19 @@ class SlotSums:
                 (name,) = levels
                 self._tables[name] = self._tables.get(name, 0) + np.outer(evaluate(product, levels), coefficients)
 
-    def write(self, totals: np.ndarray, rows: np.ndarray, columns: Mapping[str, Any], parts: Sequence[Part]) -> None:
+    def write(self, totals: np.ndarray, rows: slice, columns: Mapping[str, Any], parts: Sequence[Part]) -> None:
         """Set some rows of `totals[household, slot]` to the sum of their levels' coefficients and of further parts."""
         each = [part for part in parts if np.ndim(part[0])]
         shared = sum((amount * slots for amount, slots in parts if not np.ndim(amount)), np.zeros(totals.shape[1]))
         weights = np.vstack([*(slots for _, slots in each), *self._tables.values(), shared])
-        levels = np.empty((len(self._tables), len(rows)), np.int32)
+        levels = np.empty((len(self._tables), len(totals[rows])), np.int32)
         first = len(each)
         for place, (name, table) in enumerate(self._tables.items()):
             values = columns[name]
             levels[place] = getattr(values, "codes", values)[rows]
             levels[place] += first + isinstance(values, pd.Categorical)
             first += len(table)
-        _add_up(
-            totals, rows.astype(np.int64, copy=False), np.array([amount for amount, _ in each], float), levels, weights
-        )
+        _add_up(totals[rows], np.array([amount for amount, _ in each], float), levels, weights)
 
 
 def _levels_read(product: Product, columns: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -71,13 +67,10 @@ def _levels_read(product: Product, columns: Mapping[str, Any]) -> dict[str, Any]
 
 
 @njit(cache=True, nogil=True, _nrt=False)
-def _add_up(totals: np.ndarray, rows: np.ndarray, amounts: np.ndarray, levels: np.ndarray, weights: np.ndarray) -> None:
+def _add_up(totals: np.ndarray, amounts: np.ndarray, levels: np.ndarray, weights: np.ndarray) -> None:
     """The rows of `weights` are each amount's, then those that the levels number, and then everyone's."""
     slots = totals.shape[1]
-    for place in range(len(rows)):
-        soon = rows[min(place + _AHEAD, len(rows) - 1)] * slots
-        prefetch(totals, soon)
-        prefetch(totals, soon + slots - 1)
+    for place in range(len(totals)):
         for first in range(0, slots, WIDTH):
             mask = (1 << min(slots - first, WIDTH)) - 1
             total = lanes_of(weights, (len(weights) - 1) * slots + first, mask)
@@ -85,4 +78,4 @@ def _add_up(totals: np.ndarray, rows: np.ndarray, amounts: np.ndarray, levels: n
                 total = plus(total, amounts[part, uint64(place)], lanes_of(weights, part * slots + first, mask))
             for table in range(len(levels)):
                 total = plus(total, 1.0, lanes_of(weights, levels[table, uint64(place)] * slots + first, mask))
-            put(totals, rows[place] * slots + first, mask, total)
+            put(totals, place * slots + first, mask, total)

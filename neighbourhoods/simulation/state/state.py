@@ -14,17 +14,18 @@ from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.population.covariates import fitted_rate
 from neighbourhoods.population.households import Households, check_covariates
 from neighbourhoods.population.life_course import CHANGING, Transitions
-from neighbourhoods.population.members import profile_of
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
+from neighbourhoods.simulation.markets.slots import Values
 from neighbourhoods.simulation.settings.parameters import draw_assumed
 from neighbourhoods.simulation.settings.rules import life_rates
 from neighbourhoods.simulation.state.areas import AreaAttributes
+from neighbourhoods.simulation.state.census import Census
 from neighbourhoods.simulation.state.histories import Histories
 from neighbourhoods.simulation.state.households import Residents, tally
-from neighbourhoods.simulation.state.incomes import poverty_lines
+from neighbourhoods.simulation.state.incomes import first_incomes
 from neighbourhoods.simulation.state.money import Money
-from neighbourhoods.simulation.state.people import People, give_members
+from neighbourhoods.simulation.state.people import AgeingPeople, People
 from neighbourhoods.simulation.state.preferences import Preferences
 from neighbourhoods.simulation.state.prices import Prices
 from neighbourhoods.simulation.state.stock import Stock
@@ -42,32 +43,24 @@ class Constants:
         Added to the utility of living in an area, whether staying or moving in [group, area].
     access
         Added to the utility of moving in alone: the log of the group's presence in year 0 [group, area].
-    inertia
-        Added to the utility of staying, for each tenure.
+    sorting
+        Added to the utility of moving in, for each SD of a household's standing [tenure, area].
+    inertia, stage_inertia
+        Added to the utility of staying, for each tenure and for each life stage.
+    tenure, tenure_sorting
+        Added to the log odds of seeking each tenure: for everyone, and for each SD of standing.
     usual_queue
         The usual yearly number who want a home that they do not get [tenure, area].
-    turnover
-        The usual yearly departures for each dwelling [tenure, area].
     """
 
     area: np.ndarray
     access: np.ndarray
+    sorting: np.ndarray
     inertia: np.ndarray
+    stage_inertia: np.ndarray
+    tenure: np.ndarray
+    tenure_sorting: np.ndarray
     usual_queue: np.ndarray
-    turnover: np.ndarray | None = None
-
-
-def _first_households(market: Market, streams: Streams) -> tuple[Households, np.ndarray | None]:
-    """Year 0's households, synthetic or the user's, and their members if people age."""
-    households = market.synthesiser.households(market.households, streams, exact=market.rules.sample == 1)
-    columns = households.columns
-    if market.own is not None:
-        market.own.fill(households, streams)
-    members = give_members(market, households, streams) if market.rules.ageing else None
-    if market.own is not None and members is not None:
-        members = market.own.suit_members(households, members, streams)
-        columns["type"] = pd.Categorical.from_codes(profile_of(members).type, dtype=columns["type"].dtype)
-    return households, members
 
 
 class State:
@@ -76,19 +69,19 @@ class State:
     Attributes
     ----------
     households
-        Those that have a home. During a year, it also holds those that are looking for one.
-    unhoused
-        Displaced households that have found no home yet.
-    founders
-        The households of year 0, of which newcomers are copies, if any can arrive.
+        Every household in the market, with a home or looking for one.
+    census
+        Year 0's households, and what they say of who lives where. It never changes.
     people
-        What ageing needs beside the households, or None without it.
+        What the households' members make of them.
     histories
         What keeps the columns that come of households' pasts.
-    drawn_in
-        The households that the price level has drawn in so far, less those that it has driven out.
+    anyway, drawn_in
+        How many households would be in the market whatever its price level, and how many more that level calls for.
     weights
-        How many households each row stands for, in the engines that follow classes.
+        How many households each row stands for.
+    has_vacancies
+        Whether movers answer to the homes that stand empty.
     life_course
         The chances of each change of `type` and of `tenure`, if those change.
     """
@@ -98,100 +91,83 @@ class State:
         self.market = market
         self.streams = streams
         self.assumed = draw_assumed(market.spans, streams.seed, streams.replicate)
-        self.weights: np.ndarray | None = None
-        self.founders: Residents | None = None
-        self.drawn_in = 0
+        self.people = (AgeingPeople if market.rules.ageing else People)(self.assumed)
+        self.weights: Any = 1
+        self.has_vacancies = market.rules.vacancies
         self.prices = Prices(market, self.assumed)
-        households, members = _first_households(market, streams)
+
+        exact = market.rules.sample == 1
+        households = market.synthesiser.households(market.households, streams, exact, self.assumed.tenure_correlation)
+        if market.own is not None:
+            market.own.fill(households, streams)
+        members = self.people.members_for(market, households, streams)
         self.histories = Histories(market, households, streams)
         check_covariates(market.behaviour, households)
         parameters = parameters_of(market.behaviour)
         draw = parameters.draw(parameters.row_for(streams))
         self.preferences = Preferences(market, draw, self._assumed_money(households))
-        self.populate(households, draw.household_effects(streams, households.key), poverty_lines(households), members)
+        self.households = self._residents(households, members)
         self.histories.date_arrivals(self.households)
-        self.people = None if members is None else People(market, self.households)
+        self.census = Census(market, self.households, self.people)
+        self.anyway = len(households)
+        self.drawn_in = 0
+
         counts = self.tally()
-        self.stock = Stock(market, streams, market.groups.by_stock(counts))
+        self.stock = Stock(market, self.assumed, streams, market.groups.by_stock(counts))
         self.areas = AreaAttributes(market, counts, self.stock.dwellings, self.assumed.feedback)
-        self.constants = Constants(
-            area=np.zeros(counts.shape),
-            access=np.zeros(counts.shape),
-            inertia=np.zeros(market.groups.stocks),
-            usual_queue=np.zeros(self.stock.first.shape),
-        )
-        weights = {"tenure": market.mobility if market.rules.calibrate else None}
-        self.life_course = {
-            name: Transitions.steady(life_rates(market.rules), name, households.columns[name], weights.get(name))
-            for name in CHANGING
-            if market.rules.life_course and (name == "type" or market.rules.tenure_stock)
-        }
-        if market.tenure_events and "tenure" in self.life_course:
-            rate = fitted_rate(market.behaviour, "tenure_changed")
-            tenures = households.columns["tenure"]
-            self.life_course["tenure"] = self.life_course["tenure"].yearly(
-                tenures, weights["tenure"], market.move_rate, rate
-            )
+        cells = self.stock.first.shape
+        shapes = (counts.shape, counts.shape, cells, cells[0], self.people.stages, cells[0], cells[0], cells)
+        self.constants = Constants(*map(np.zeros, shapes))
+        self.life_course = self._life_course()
+
         self.histories.last_values = self.area_values(market.changes.values())
         self.first_values = market.slots.values(self.views())
-        self.preferences.means = self.households.coefficients.mean(axis=0)
+        self.preferences.means = self.preferences.coefficients(self.households).mean(axis=0)
         self.fitted_price_weight = self._adopt_price_terms() if self.prices.by_own_terms else None
 
     def copy(self) -> Self:
-        """A state that can go its own way. It shares only the market, whose arrays are read-only."""
-        shared = [self.market, *self.market.columns.values()]
+        """A state that can go its own way. It shares only the market and the census, which never change."""
+        shared = [self.market, self.census, *self.market.columns.values()]
         return copy.deepcopy(self, {id(thing): thing for thing in shared})
 
-    def populate(
-        self, households: Households, effects: np.ndarray, lines: np.ndarray, members: np.ndarray | None = None
-    ) -> None:
-        """Make these households, with these tastes of their own and these poverty lines, the market's."""
-        count = len(households)
-        self.households = Residents(
-            key=households.key,
-            area=households.area.astype(np.int32),
-            columns=households.columns,
-            effects=effects,
-            coefficients=np.empty((count, len(self.market.slots))),
-            group=self.market.groups.of(households.columns),
-            first_area=households.area.astype(np.int32),
-            arrived=np.zeros(count, np.int16),
-            earned=households.columns["income"],
-            first_income=households.columns["income"],
-            first_tenure=households.columns["tenure"].codes.copy(),
-            first_deprived=households.columns["deprived"] == 1,
-            poverty_line=lines,
-            taste_changes=np.zeros(count, np.uint16),
-            members=np.empty((count, 0), np.int8) if members is None else members,
-        )
-        self.unhoused = self.households.none()
-        self.preferences.refresh(self.households, np.arange(count))
-
     def tally(self) -> np.ndarray:
-        """Households [group, area] at this moment."""
+        """The households that have a home at this moment [group, area]."""
         households = self.households
-        groups = len(self.market.groups)
-        areas = len(self.market)
-        if self.weights is None:
-            return tally(households.group, households.area, groups, areas)
-        return np.bincount(households.group * areas + households.area, self.weights, groups * areas).reshape(groups, -1)
+        shape = (len(self.market.groups), len(self.market))
+        homeless = np.flatnonzero(households.seeking)
+        everyone = tally(households.group, households.area, *shape)
+        return everyone - tally(households.group[homeless], households.area[homeless], *shape)
+
+    def occupied(self) -> np.ndarray:
+        """The dwellings that are lived in at this moment [tenure, area]."""
+        return self.market.groups.by_stock(self.tally())
+
+    def expected_by_tenure(self) -> np.ndarray:
+        """How many of the households each tenure would hold, if waiting lists filled their homes as usual and the
+        other tenures shared any slack or shortage.
+        """
+        usual = self.stock.usually_occupied.sum(axis=1)
+        listed = self.market.listed
+        share = max(len(self.households) - usual[listed].sum(), 0) / max(usual[~listed].sum(), 1e-9)
+        return np.where(listed, usual, share * usual)
+
+    def tenures(self) -> np.ndarray:
+        """The number of the stock that each household lives in, or searches from."""
+        codes = self.households.columns["tenure"].codes
+        return codes if self.market.groups.tenures else np.zeros_like(codes)
 
     def update_areas(self, changes: Mapping[str, np.ndarray]) -> None:
         """Bring the area attributes up to date with who lives where, and with the policies' `changes`."""
         self.areas.update(self.tally(), self.stock.dwellings, changes)
-
-    def usual_departures(self) -> np.ndarray:
-        """The homes that are given up in a usual year [tenure, area]."""
-        turnover = self.market.move_rate if self.constants.turnover is None else self.constants.turnover
-        return turnover * self.stock.dwellings
 
     def area_table(self) -> pd.DataFrame:
         """The areas' columns, with today's prices and rents."""
         return pd.DataFrame(self.areas.columns | {"price": self.prices.price, "rent": self.prices.rent})
 
     def area_values(self, names: Iterable[str]) -> dict[str, np.ndarray]:
-        """Some of the areas' columns, with any prices and rents among them as they have moved."""
-        values = {name: self.areas.columns[name] for name in names}
+        """Some of the areas' columns as households feel them, with any prices and rents as they have moved."""
+        felt = self.areas.counting_composition(self.assumed.feedback_felt)
+        values = {name: felt[name] for name in names}
         prices = self.prices
         for name in values.keys() & set(PRICE_COLUMNS):
             values[name] = values[name] * (
@@ -200,42 +176,66 @@ class State:
         return values
 
     def views(self) -> list[dict[str, Any]]:
-        """The area columns as each of the market's views has them."""
+        """The area columns as each of the market's views has them. Only a part of the feedback is felt."""
         market = self.market
-        columns = self.areas.columns
+        columns = self.areas.counting_composition(self.assumed.feedback_felt)
         return [
             columns | market.own_shares(columns, group) | self.prices.as_seen(columns, market.groups.tenure[group])
             for group in market.viewers
         ]
 
-    def settle(self, rows: np.ndarray, areas: np.ndarray, groups: np.ndarray, year: int) -> None:
-        """Put some households in new homes, of their new groups' tenures."""
-        self.histories.note_moves(self.households, rows, areas)
-        self.households.area[rows] = areas
-        self.households.arrived[rows] = year
-        self.change_tenure(self.households, rows, groups)
+    def values_to_weigh(self) -> Values:
+        """What the behaviour's terms read of the areas when households choose.
 
-    def change_tenure(self, households: Residents, rows: np.ndarray, groups: np.ndarray) -> None:
-        """Put some households in groups that differ from their own in tenure, if at all."""
-        changed = groups != households.group[rows]
-        if changed.any():
-            rows = rows[changed]
-            households.group[rows] = groups[changed]
-            households.relabel("tenure", rows, self.market.groups.tenure[groups[changed]])
-            if "tenure" in self.market.household_columns:
-                self.preferences.refresh(households, rows)
-
-    def in_turn(self, rows: np.ndarray, sought: np.ndarray, year: int) -> np.ndarray:
-        """Some households' rows, in the order in which they choose this year, given the groups that they seek.
-
-        The order is random, except that social homes are let by need: those who seek one go in order of income.
+        Push and pull differ, so an improvement to every area alike would make moving better than staying, although
+        nobody has anywhere better to go. Unless the behaviour is read literally, the market's mean change is left out.
         """
-        households = self.households
-        turn = self.streams.uniform("turn", households.key[rows], year)
-        in_need = ~self.prices.traded[self.market.groups.tenure[sought[rows]]]
-        income = households.columns["income"][rows[in_need]]
-        turn[in_need] = income / (income + self.preferences.money.typical_income) + 1e-9 * turn[in_need]
-        return rows[np.argsort(turn)]
+        values = self.market.slots.values(self.views())
+        return values.relative_to(self.first_values, self.market.households) if self.market.relative else values
+
+    def _residents(self, households: Households, members: np.ndarray) -> Residents:
+        people = self.people
+        count = len(households)
+        kind = people.kind_of(members)
+        deprived = households.columns["deprived"] == 1
+        incomes = first_incomes(households, kind, people.kinds, people.passing_share, self.streams)
+        people.income_effects = incomes.effects
+        living = np.bincount(kind, minlength=people.kinds)
+        people.deprived_rates = (np.bincount(kind, deprived, people.kinds) + deprived.mean()) / (living + 1)
+        return Residents(
+            key=households.key,
+            area=households.area.astype(np.int32),
+            columns=households.columns,
+            seeking=np.zeros(count, np.int8),
+            taste_key=households.key.copy(),
+            effects=self.preferences.draw.household_effects(self.streams, households.key),
+            group=self.market.groups.of(households.columns),
+            first_area=households.area.astype(np.int32),
+            arrived=np.zeros(count, np.int16),
+            earned=households.columns["income"].copy(),
+            poverty_line=incomes.poverty_line,
+            lasting=incomes.lasting,
+            passing=incomes.passing,
+            scaled=np.ones(count),
+            first_tenure=households.columns["tenure"].codes.copy(),
+            first_deprived=deprived,
+            taste_changes=np.zeros(count, np.uint16),
+            members=members,
+        )
+
+    def _life_course(self) -> dict[str, Transitions]:
+        market = self.market
+        columns = self.households.columns
+        weights = {"tenure": market.mobility if market.rules.calibrate else None}
+        course = {
+            name: Transitions.steady(life_rates(market.rules), name, columns[name], weights.get(name))
+            for name in CHANGING
+            if market.rules.life_course and (name == "type" or market.rules.tenure_stock)
+        }
+        if market.tenure_events and "tenure" in course:
+            rate = fitted_rate(market.behaviour, "tenure_changed")
+            course["tenure"] = course["tenure"].yearly(columns["tenure"], weights["tenure"], market.move_rate, rate)
+        return course
 
     def _assumed_money(self, households: Households) -> Money:
         return Money(
@@ -267,6 +267,5 @@ class State:
         self.prices.by_own_terms = weight > 0
         if weight > 0:
             self.preferences.money = replace(self.preferences.money, weight=weight)
-            self.preferences.refresh(self.households, np.arange(len(self.households)))
-            self.preferences.means = self.households.coefficients.mean(axis=0)
+            self.preferences.means = self.preferences.coefficients(self.households).mean(axis=0)
         return weight

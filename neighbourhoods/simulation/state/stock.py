@@ -4,13 +4,15 @@ import numpy as np
 
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.settings.parameters import Assumed
+from neighbourhoods.simulation.state.lots import shared_out
 
-_LEAST_VACANCY = 0.01
-_SHRINKAGE = 0.5
+_FLOW_MEMORY = 0.8  # The weight of earlier years in the usual flows.
+_PRIOR_DWELLINGS = 10  # A small stock's turnover leans on that of its tenure, as if it had so many more homes.
 
 
 class Stock:
-    """Dwellings, in arrays [tenure, area].
+    """The one ledger of dwellings, in arrays [tenure, area]. Only `build`, `demolish` and `transfer` change them.
 
     Attributes
     ----------
@@ -18,65 +20,86 @@ class Stock:
         Those that stand now.
     first, first_occupied
         Those that stood in year 0, and those of them that were lived in.
-    usual_occupancy
-        The share of dwellings that are lived in when there is no excess demand.
-    built, demolished, converted
-        What policies have asked for so far. Conversions are by the tenures that they are from and to.
+    built
+        Those that have been built since, by a policy or by the baseline.
+    done
+        How much of each of the policies' works, and of the baseline's building, has been dealt with so far.
     lost
-        The dwellings that have really been demolished.
+        The dwellings that policies have demolished.
     newly_let
         In each area, the homes that have passed from owning to letting as yields changed, net of those sold.
+    turnover
+        The homes given up for each dwelling, in recent years.
+    switching
+        For each tenure, the households that have come to it by choice from another, net, in a recent year.
     """
 
-    def __init__(self, market: Market, streams: Streams, occupied: np.ndarray) -> None:
+    def __init__(self, market: Market, assumed: Assumed, streams: Streams, occupied: np.ndarray) -> None:
         self.first_occupied = occupied
         self.first = occupied + _empty_by_tenure(market, streams)
         self.dwellings = self.first.copy()
         self.built = np.zeros_like(self.first)
-        self.demolished = np.zeros_like(self.first)
-        self.converted: dict[tuple[int, int], np.ndarray] = {}
-        self.newly_let = np.zeros(len(market), dtype=np.int64)
-        self.usual_occupancy = self.first_occupancy
         self.lost = np.zeros_like(self.first)
+        self.done: dict[object, np.ndarray] = {}
+        self.newly_let = np.zeros(len(market), dtype=np.int64)
+        self.turnover = np.full(self.first.shape, market.move_rate)
+        self.switching = np.zeros(len(occupied))
 
-    def build_and_demolish(self, built: np.ndarray | int, demolished: np.ndarray | int) -> None:
-        """Catch up with the totals that policies ask for. A demolition takes at most what stands when it happens."""
-        lost = np.clip(demolished - self.demolished, -self.lost, self.dwellings)
-        self.dwellings = np.maximum(self.dwellings - lost + built - self.built, 0)
-        self.lost += lost
-        self.built[:] = built
-        self.demolished[:] = demolished
+        empty = self.first - occupied
+        rate = (empty.sum(axis=1) + empty.sum() / self.first.sum()) / (self.first.sum(axis=1) + 1)
+        self._further_empty = np.where(market.listed, np.minimum(rate, assumed.social_voids), rate)[:, None]
+        self._usually_empty = empty + market.rules.calibrate * self._chance_in(empty, assumed.vacancy_shrinkage)
+
+    def build(self, counts: np.ndarray) -> None:
+        self.dwellings = self.dwellings + counts
+        self.built += counts
+
+    def demolish(self, counts: np.ndarray) -> np.ndarray:
+        """Take away some dwellings, or as many as stand, and say how many went."""
+        counts = np.minimum(counts, self.dwellings)
+        self.dwellings = self.dwellings - counts
+        return counts
 
     def transfer(self, source: int, target: int, counts: np.ndarray) -> None:
         """Pass some dwellings in each area from one tenure to another."""
         self.dwellings[source] -= counts
         self.dwellings[target] += counts
 
+    def outstanding(self, work: object, total: np.ndarray) -> np.ndarray:
+        """What is new in the `total` that some work has come to since year 0. It then counts as dealt with."""
+        new = total - self.done.get(work, 0)
+        self.done[work] = total
+        return new
+
     @property
-    def first_occupancy(self) -> np.ndarray:
-        """The share of dwellings lived in, in year 0. Where there were none, it is the market's."""
-        overall = self.first_occupied.sum() / self.first.sum()
-        return np.where(self.first > 0, self.first_occupied / np.maximum(self.first, 1), overall)
+    def usually_occupied(self) -> np.ndarray:
+        """The dwellings that are lived in when there is no excess demand."""
+        kept = np.minimum(self.dwellings, self.first)
+        empty = self._usually_empty * kept / np.maximum(self.first, 1) + self._further_empty * (self.dwellings - kept)
+        return self.dwellings - np.maximum(empty, 0)
 
-    def discount_chance(self, turnover: np.ndarray) -> None:
-        """Set the usual occupancy, given each stock's yearly departures for each dwelling.
+    @property
+    def usual_departures(self) -> np.ndarray:
+        """The homes that are given up in a usual year."""
+        return self.turnover * self.dwellings
 
-        Year 0's vacancies are the usual ones plus the chance of one year's moves. Taken as usual, they would have
-        that chance added again, and ever more areas would be full. So they are shrunk towards their tenure's rate,
-        by no more than chance could explain.
+    def note_flows(self, departures: np.ndarray, switching: np.ndarray) -> None:
+        """Bring the usual flows a step towards this year's, so that they follow a lasting change in mobility."""
+        overall = (departures.sum(axis=1) + self.turnover.mean()) / (self.dwellings.sum(axis=1) + 1)
+        rate = (departures + _PRIOR_DWELLINGS * overall[:, None]) / (self.dwellings + _PRIOR_DWELLINGS)
+        self.turnover = _FLOW_MEMORY * self.turnover + (1 - _FLOW_MEMORY) * np.minimum(rate, 1)
+        self.switching = (self.switching + switching) / 2
+
+    def _chance_in(self, empty: np.ndarray, shrinkage: float) -> np.ndarray:
+        """How far the usual vacancies are from year 0's, which hold the chance of one year's moves.
+
+        Taken as usual, they would have that chance added again, and ever more areas would be full. So they are shrunk
+        towards their tenure's rate, by no more than chance could explain.
         """
-        dwellings = np.maximum(self.first, 1)
-        empty = self.first - self.first_occupied
-        rate = empty.sum(axis=1, keepdims=True) / dwellings.sum(axis=1, keepdims=True)
-        chance = np.sqrt(2 * turnover * self.first)
-        shift = np.clip(_SHRINKAGE * (rate * self.first - empty), -chance, chance)
-        shift -= self.first * shift.sum(axis=1, keepdims=True) / dwellings.sum(axis=1, keepdims=True)
-        self.usual_occupancy = np.minimum(self.first_occupancy - shift / dwellings, 1)
-
-    @property
-    def vacancy_rate(self) -> float:
-        """The share of the market's dwellings that were empty in year 0, kept away from zero."""
-        return max(1 - self.first_occupied.sum() / self.first.sum(), _LEAST_VACANCY)
+        homes = np.maximum(self.first.sum(axis=1, keepdims=True), 1)
+        chance = 2 * np.sqrt(self.usual_departures)
+        shift = np.clip(shrinkage * (empty.sum(axis=1, keepdims=True) / homes * self.first - empty), -chance, chance)
+        return shift - self.first * shift.sum(axis=1, keepdims=True) / homes
 
 
 def _empty_by_tenure(market: Market, streams: Streams) -> np.ndarray:
@@ -90,8 +113,4 @@ def _empty_by_tenure(market: Market, streams: Streams) -> np.ndarray:
     shares = market.synthesiser.shares["tenure"].to_numpy()
     if market.mobility is not None:
         shares = shares * np.sqrt(market.mobility)
-        shares /= shares.sum(axis=1, keepdims=True)
-    rounding = streams.uniform("empty dwellings", market.synthesiser.area_keys)
-    edges = np.minimum(np.floor(shares.cumsum(axis=1).T * empty + rounding).astype(np.int64), empty)
-    edges[-1] = empty
-    return np.diff(edges, prepend=0, axis=0)
+    return shared_out(empty, shares.T, streams.uniform("empty dwellings", market.synthesiser.area_keys))

@@ -3,29 +3,31 @@
 import numpy as np
 
 from neighbourhoods.population.margins import margin_shares
-from neighbourhoods.population.members import OLDEST, people_in, profile_of
+from neighbourhoods.population.members import OLDEST, count_by_band, people_in, profile_of
+from neighbourhoods.simulation.state.people import AGES
 from neighbourhoods.simulation.state.state import State
 
 FLOWS = ("births", "deaths", "people_entered", "people_left", "households_formed", "households_dissolved")
-AGES = {"under_25": 0, "25_34": 25, "35_49": 35, "50_64": 50, "65_plus": 65}
 
 
 def people_columns(state: State) -> dict[str, np.ndarray]:
     """Each area's `population`, its shares of people by age and by carried groupings, and of households by tenure."""
-    people = state.people
-    if people is None:
-        return {}
     market = state.market
+    if not market.rules.ageing:
+        return {}
     households = state.households
-    by_age = people.by_age(households)
+    composition = market.composition
+    # The unhoused live in no area, and are counted in a spare one.
+    area = np.where(households.housed, households.area, len(market))
+    communal = composition.communal * market.rules.sample
+    by_age = count_by_band(households.members, composition.bands.of_age, area, len(market) + 1)[:-1] + communal
     population = by_age.sum(axis=1)
-    counts = dict(zip(people.composition.bands.names, by_age.T, strict=True))
-    size = profile_of(households.members).size if people.carried else 0
-    communal = people.composition.communal.sum(axis=1) * market.rules.sample
-    for name in people.carried:
+    counts = dict(zip(composition.bands.names, by_age.T, strict=True))
+    for name in market.groups.carried:
+        size = profile_of(households.members).size
         for number, (level, first) in enumerate(margin_shares(market.areas, name).items()):
-            own = size * (households.columns[name].codes == number)
-            counts[f"{name}_{level}"] = np.bincount(households.area, own, len(market)) + communal * first.to_numpy()
+            housed = np.bincount(area, size * (households.columns[name].codes == number), len(market) + 1)[:-1]
+            counts[f"{name}_{level}"] = housed + communal.sum(axis=1) * first.to_numpy()
     tenures = market.groups.by_stock(state.areas.counts)
     with np.errstate(invalid="ignore"):
         shares = {f"people_{name}": count / population for name, count in counts.items()}
@@ -33,18 +35,18 @@ def people_columns(state: State) -> dict[str, np.ndarray]:
         return {"population": population} | shares | dict(zip(names, tenures / tenures.sum(axis=0), strict=True))
 
 
-def people_totals(state: State) -> dict[str, float]:
-    """The market's population, with zeros for the flows that a year's processes then count."""
-    if state.people is None:
-        return {}
-    communal = state.people.composition.communal.sum() * state.market.rules.sample
-    population = people_in(state.households.members) + people_in(state.unhoused.members) + communal
-    return dict.fromkeys(FLOWS, 0.0) | {"market_population": population}
+def with_people(state: State, totals: dict[str, float]) -> dict[str, float]:
+    """A year's totals, with the market's population and all its flows if households have members, and else none."""
+    market = state.market
+    if not market.rules.ageing:
+        return {name: value for name, value in totals.items() if name not in FLOWS}
+    population = people_in(state.households.members) + market.composition.communal.sum() * market.rules.sample
+    return dict.fromkeys(FLOWS, 0.0) | {"market_population": population} | totals
 
 
 def move_rates_by_age(state: State, movers: np.ndarray) -> dict[str, float]:
     """The share of households that moved by choice, by the reference person's age."""
-    if state.people is None:
+    if not state.market.rules.ageing:
         return {}
     ages = profile_of(state.households.members).reference_age
     living, moved = (

@@ -1,7 +1,7 @@
 """Yearly processes that users write, and the view of a market that they are given."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,34 @@ from numpy.typing import ArrayLike
 
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.simulation.policies.levers import check_changeable
-from neighbourhoods.simulation.year import Year
+from neighbourhoods.simulation.schedule import Phases
+from neighbourhoods.simulation.year import Step, Year
+
+# What `Process.before` may name, in order: each phase, and the finer names that programs may use. Each stands before
+# the phase or the step that heads its line, or before the next in the list if a year has no such step.
+_PLACES = {
+    "age_people": "age_people",
+    "form_households": "form_households",
+    "turn_over": "turn_over arrive_and_leave",
+    "move_incomes": "build_for_baseline change_tenures_for_baseline move_incomes",
+    "start_life_events": "leave_market gather_newcomers gather_entrants forget_pasts start_life_events",
+    "apply_policies": "apply_policies",
+    "pay_incomes": "redirect_entrants update_incomes",
+    "change_tastes": "change_tastes",
+    "change_stock": "clear_market_again change_stock",
+    "convert_tenures": "convert_tenures",
+    "buy_and_sell_to_let": "cap_rents buy_and_sell_to_let",
+    "allocate_homes": "allocate_homes recall_pasts weigh_options",
+    "choose_homes": "foresee_tenures rehouse_displaced house_entrants weigh_moving choose_homes",
+    "move_households": "count_years move_households",
+    "change_tenures_in_place": "change_tenures_in_place",
+    "finish_life_events": "finish_life_events",
+    "keep_accounts": "admit_newcomers keep_accounts",
+    "turn_away": "set_aside_unhoused",
+    "update_places": "update_places update_deprivation",
+    "adjust_prices": "adjust_prices",
+    "note_changes": "note_changes",
+}
 
 
 class MarketYear:
@@ -34,7 +61,7 @@ class MarketYear:
 
     @property
     def households(self) -> pd.DataFrame:
-        """A copy of the households' covariates, with the number of the `area` that each lives in."""
+        """A copy of the households' covariates, with the number of the `area` that each lives in or searches from."""
         households = self._state.households
         return pd.DataFrame({"area": households.area} | households.columns)
 
@@ -65,10 +92,8 @@ class MarketYear:
         values = _numbers(factors, len(households), "household")
         if (values <= 0).any():
             raise InputError("scale_incomes needs factors above zero.")
-        households.earned = households.earned * values
-        if self._state.people is not None:  # Entrants take their incomes from the founders.
-            founders = self._state.people.founders.households
-            founders.earned = founders.earned * np.exp(np.log(values).mean())
+        households.earned *= values
+        households.scaled *= values
 
     def change_areas(self, column: str, amounts: ArrayLike) -> None:
         """Add to a numeric column of the areas, for good. It shows when deprivation is next updated.
@@ -94,7 +119,7 @@ class MarketYear:
         value
             Its value this year.
         """
-        self._year.totals[name] = float(value)
+        self._year.record.totals[name] = float(value)
 
 
 class Process:
@@ -106,7 +131,7 @@ class Process:
     Attributes
     ----------
     before
-        The name of the built-in process that it goes before, or None to go last. docs/model.md lists them.
+        The name of the phase of the year that it goes before, or None to go last. docs/model.md lists them.
     """
 
     before: ClassVar[str | None] = "apply_policies"
@@ -122,25 +147,28 @@ class Process:
         raise InputError(f"{type(self).__name__} must define step(self, market).")
 
 
-def with_processes(
-    built_in: Sequence[Callable[[Year], None]], processes: Sequence[Process]
-) -> list[Callable[[Year], None]]:
-    """The year's processes, with fresh copies of a user's in their places."""
-    names = [process.__name__ for process in built_in]
+def with_processes(phases: Phases, processes: Sequence[Process]) -> list[Step]:
+    """The year's steps, with fresh copies of a user's processes in their places."""
+    names = " ".join(_PLACES.values()).split()
     for process in processes:
         if not isinstance(process, Process):
             raise InputError(f"{process!r} is not a process. Subclass nh.Process, and pass an instance.")
         if process.before not in (*names, None):
             hint = suggest(str(process.before), names)
             raise InputError(f"{type(process).__name__} goes before '{process.before}', which is no process. {hint}")
-    steps: list[Callable[[Year], None]] = []
-    for place, name in enumerate([*names, None]):
-        steps += [_as_step(copy.deepcopy(process)) for process in processes if process.before == name]
-        steps += built_in[place : place + 1]
-    return steps
+    order = [*names, None]
+    waiting = sorted(map(copy.deepcopy, processes), key=lambda process: order.index(process.before))
+    steps: list[Step] = []
+    for phase, own in phases.items():
+        for place, step in [(phase, None), *((step.__name__, step) for step in own)]:
+            reached = order.index(_PLACES[place].split()[-1]) if place in _PLACES else -1
+            while waiting and order.index(waiting[0].before) <= reached:
+                steps.append(_as_step(waiting.pop(0)))
+            steps += [step] if step else []
+    return [*steps, *map(_as_step, waiting)]
 
 
-def _as_step(process: Process) -> Callable[[Year], None]:
+def _as_step(process: Process) -> Step:
     return lambda year: process.step(MarketYear(year))
 
 

@@ -10,40 +10,37 @@ from numba import njit
 
 from neighbourhoods.choice.kernels.inputs import AreaUtilities, Tastes, Vacancies
 from neighbourhoods.choice.kernels.one_household import has_room, occupy
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 _CHANGED = "tenure_changed"
 
 
-def foresee_tenures(year: Year) -> None:
-    """Give households the coefficients that go with the tenures that they seek."""
-    state = year.state
-    if not state.market.tenure_events or "tenure" not in state.life_course:
-        return
+def foreseen(state: State, sought: np.ndarray) -> dict[str, pd.Categorical]:
+    """Mark the households that seek another tenure, and give any columns that they choose on in place of their own."""
     households = state.households
-    changing = year.sought != households.group
-    if year.housed is not None:
-        changing &= year.housed
-    rows = np.flatnonzero(changing | households.columns[_CHANGED])
-    households.columns[_CHANGED] = changing
-    later = {}
-    if "tenure" in state.market.behaviour.events:
-        codes = state.market.groups.tenure[np.where(changing, year.sought, households.group)]
-        later["tenure"] = pd.Categorical.from_codes(codes, dtype=households.columns["tenure"].dtype)
-    state.preferences.refresh(households, rows, later)
+    if not state.market.tenure_events or "tenure" not in state.life_course:
+        return {}
+    households.columns[_CHANGED] = (sought != households.group) & households.housed
+    if "tenure" not in state.market.behaviour.events:
+        return {}
+    codes = state.market.groups.tenure[sought]
+    return {"tenure": pd.Categorical.from_codes(codes, dtype=households.columns["tenure"].dtype)}
 
 
 def change_tenures_in_place(year: Year) -> None:
-    """Those who sought another tenure and have not left their area take an empty home of it there, in turn."""
+    """Those who sought another tenure and have not left their area take an empty home of it there, by lot."""
     state = year.state
     if not state.market.tenure_events:
         return
     households = state.households
-    rows = np.flatnonzero(households.columns[_CHANGED] & (year.sought != households.group))
+    allocation = year.allocation
+    rows = np.flatnonzero(households.columns[_CHANGED] & (allocation.sought != households.group))
     if year.limited:
-        rows = state.in_turn(rows, year.sought, year.number)
-        rows = rows[_exchange(year.options.utilities, year.options.tastes, year.vacancies, rows, households.area)]
-    state.change_tenure(households, rows, year.sought[rows])
+        rows = rows[np.argsort(year.uniform("turn", households.key[rows]))]
+        options = allocation.options
+        rows = rows[_exchange(options.utilities, options.tastes, allocation.vacancies, rows, households.area)]
+    year.change_tenure(rows, state.market.groups.tenure[allocation.sought[rows]])
 
 
 @njit(cache=True, nogil=True)

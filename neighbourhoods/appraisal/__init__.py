@@ -1,0 +1,1 @@
+"""Setting a policy arm's records against its baseline's."""

@@ -1,0 +1,53 @@
+"""The character of a place: whom it draws, by life stage, group and income. A new home has no history, and dilutes it."""
+
+import numpy as np
+
+from neighbourhoods.population.members import STAGES, STUDENTS
+from neighbourhoods.simulation.state.state import State
+
+# Younger households also leave a place that no longer suits them, as a new family leaves a student area.
+LEAVES_IF_UNSUITED = np.array([stage not in ("50_64", "65_plus") for stage in STAGES])
+
+
+def stage_affinity(state: State) -> np.ndarray:
+    """The log of a stage's share of year 0's households in each place, over its share in the tenure.
+
+    The result is an array [stage, tenure, area]. New homes count as having the market's mix of stages. So do a few
+    more everywhere, so that a small count is not taken at its word.
+    """
+    counts = state.census.stages
+    usual = counts.sum(axis=-1, keepdims=True) + 1e-9
+    usual = usual / usual.sum(axis=0)
+    prior = np.full((len(counts), 1, 1), state.assumed.stage_prior)
+    prior[STUDENTS] = state.assumed.student_prior
+    ordinary = prior * state.market.rules.sample + _new_homes(state)
+    return np.log((counts / usual + ordinary) / (counts.sum(axis=0) + ordinary))
+
+
+def group_affinity(state: State) -> np.ndarray:
+    """The log of each group's presence in each place, as calibration has it and new homes dilute it [group, area]."""
+    new = _novelty(state, 1)[state.market.groups.tenure]
+    access = state.constants.access
+    return np.where(new > 0, np.log((1 - new) * np.exp(access) + new + 1e-300), access)
+
+
+def income_sorting(state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The utility of moving in, as a slope in a household's standing and a constant, both [tenure, area].
+
+    If standing is normal within a tenure, with mean m and variance v, then exp(slope × (standing − m) − slope² v / 2)
+    averages 1. So a slope changes who comes to a place, and not how many.
+    """
+    census = state.census
+    new = _novelty(state, state.assumed.new_home_weight) * state.constants.sorting.any()
+    slope = (1 - new) * state.constants.sorting + new * state.assumed.new_home_sorting * state.prices.traded[:, None]
+    return slope, -slope * census.tenure_standing[:, None] - slope**2 * census.standing_variance / 2
+
+
+def _new_homes(state: State) -> np.ndarray:
+    return np.minimum(state.stock.built, state.stock.dwellings)
+
+
+def _novelty(state: State, weight: float) -> np.ndarray:
+    """The share of each place's character that comes of its new homes, if each has the `weight` of so many old."""
+    new = _new_homes(state)
+    return weight * new / np.maximum(weight * new + state.stock.dwellings - new, 1e-9)

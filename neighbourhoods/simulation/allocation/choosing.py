@@ -1,0 +1,190 @@
+"""Households weigh the areas, pick homes in turn, and move.
+
+Everyone searches with the same utility. The displaced pick first, then those who have a home, and last the newcomers.
+"""
+
+import numpy as np
+
+from neighbourhoods import threads
+from neighbourhoods.choice.kernels import search
+from neighbourhoods.choice.kernels.inclusive import gains_of_moving
+from neighbourhoods.choice.kernels.inputs import AreaUtilities, Tastes
+from neighbourhoods.simulation.allocation.options import options_of, vacancies_of
+from neighbourhoods.simulation.allocation.tenure_events import foreseen
+from neighbourhoods.simulation.allocation.tenures import seek_tenures
+from neighbourhoods.simulation.demography.turnover import count_arrivals
+from neighbourhoods.simulation.records.people import move_rates_by_age
+from neighbourhoods.simulation.state.households import DISPLACED, DRAWN_IN, tally
+from neighbourhoods.simulation.year import Allocation, Choices, Moves, Year
+
+_HOUSEHOLDS_TO_A_THREAD = 20_000
+_URGE = 15.0  # In utility. A household that is called from the waiting list takes nearly any home that it is offered.
+
+
+def weigh_options(year: Year) -> None:
+    """Settle the tenure that each household would look in, and set out this year's utilities and vacancies."""
+    state = year.state
+    market = state.market
+    households = state.households
+    state.histories.look_back(households, state.area_values(market.previous.values()))
+    occupied = state.occupied()
+    tenures, called = seek_tenures(year, occupied)
+    sought = households.group + (tenures - state.tenures()).astype(np.int32)
+    coefficients = state.preferences.coefficients(households, foreseen(state, sought))
+    options = options_of(state, coefficients, year.interventions, sought, occupied)
+    vacancies = vacancies_of(state, options, occupied)
+    if market.nested:
+        # This gives a plain logit the nested model's chances. The nest holds the areas that have room at this moment.
+        gains = gains_of_moving(options.utilities, options.tastes, households.area, vacancies.places[0] > 0)
+        coefficients[:, market.slots.staying] = (1 - state.preferences.draw.nest) * gains
+    coefficients[called, market.slots.staying] -= _URGE
+    year.allocation = Allocation(sought, called, options, vacancies)
+
+
+def rehouse_displaced(year: Year) -> None:
+    """Give the displaced, and those still unhoused from earlier years, first pick of the empty dwellings."""
+    rows = np.flatnonzero(year.state.households.seeking == DISPLACED)
+    year.allocation.rehoused = _find_homes(year, rows, year.allocation.options.utilities)
+
+
+def choose_homes(year: Year) -> None:
+    """Each household in turn takes the best of staying and the areas that have room for it at that moment."""
+    households = year.state.households
+    allocation = year.allocation
+    homes = households.area
+    if year.terms.step_agents is None:
+        options = allocation.options
+        choices = _search(year, options.utilities, options.tastes, np.flatnonzero(households.housed), homeless=False)
+    else:
+        households.area = homes.copy()  # Agents see one another move.
+        choices = year.terms.step_agents(year)
+        households.area = homes
+    moved = choices.outcome != homes[choices.rows]
+    rows = choices.rows[moved]
+    allocation.chosen = Moves(rows, homes[rows], choices.outcome[moved], allocation.sought[rows])
+    missed = _join_queues(year, choices)
+    if len(choices.rows):
+        year.record.totals["frustrated_rate"] = missed / len(choices.rows)
+
+
+def house_newcomers(year: Year) -> None:
+    """New households and arrivals pick last. They leave no home, so no limit on the length of a move binds them."""
+    rows = np.flatnonzero(year.state.households.seeking > DISPLACED)
+    utilities = year.allocation.options.utilities
+    year.allocation.joined = _find_homes(year, rows, utilities._replace(reach=np.full_like(utilities.reach, np.inf)))
+
+
+def move_households(year: Year) -> None:
+    """Carry out the choices, and count them."""
+    state = year.state
+    households = state.households
+    allocation = year.allocation
+    record = year.record
+    chosen = allocation.chosen
+    joined = allocation.joined
+    if year.terms.keep_movers:
+        record.movers = households.take(chosen.rows)
+    _count_moves(year, chosen.rows)
+    count_arrivals(year, joined.rows)
+    taken = (
+        allocation.rehoused.destinations,
+        chosen.destinations,
+        joined.destinations[households.seeking[joined.rows] != DRAWN_IN],
+    )
+    areas = len(state.market)
+    record.chain += np.bincount(chosen.origins, minlength=areas) - np.bincount(np.concatenate(taken), minlength=areas)
+
+    by_choice = ~np.isin(chosen.rows, allocation.called)
+    before, after = (
+        np.bincount(state.market.groups.tenure[groups[by_choice]], minlength=len(record.queue))
+        for groups in (households.group[chosen.rows], chosen.groups)
+    )
+    state.histories.pass_year(households)
+    for moves in (allocation.rehoused, chosen, joined):
+        year.settle(moves)
+    state.stock.note_flows(record.departures, after - before)
+
+
+def in_turn(year: Year, rows: np.ndarray) -> np.ndarray:
+    """Some households' rows, in the order in which they choose this year.
+
+    The order is random, except that social homes are let by need: those who seek one go in order of income.
+    """
+    state = year.state
+    households = state.households
+    turn = year.uniform("turn", households.key[rows])
+    in_need = ~state.prices.traded[state.market.groups.tenure[year.allocation.sought[rows]]]
+    income = households.columns["income"][rows[in_need]]
+    turn[in_need] = income / (income + state.preferences.money.typical_income) + 1e-9 * turn[in_need]
+    return rows[np.argsort(turn)]
+
+
+def _search(year: Year, utilities: AreaUtilities, tastes: Tastes, rows: np.ndarray, homeless: bool) -> Choices:
+    """All find their favourite area side by side, and those who want a home then take turns.
+
+    Only one whose favourite is full by its turn has to look again. Whoever prefers staying to every area also
+    prefers it to the open ones, so this equals all of them taking turns. The `homeless` who find nothing get -1.
+    """
+    homes = year.state.households.area
+    rows = rows.astype(np.int32)
+    chosen = homes.copy()
+    problem = (utilities, tastes, year.state.streams.key("choice", year.number))
+    chosen[rows] -= homeless * (chosen[rows] + 1)
+    threads.over_range(
+        lambda start, stop: search.best_areas(*problem, rows[start:stop], homes, chosen, None, homeless),
+        len(rows),
+        _HOUSEHOLDS_TO_A_THREAD,
+    )
+    rows = in_turn(year, rows if homeless else np.flatnonzero(chosen != homes).astype(np.int32))
+    favourite = chosen[rows]
+    if year.limited:
+        search.best_areas(*problem, rows, homes, chosen, year.allocation.vacancies, homeless)
+    return Choices(rows, favourite, chosen[rows])
+
+
+def _find_homes(year: Year, rows: np.ndarray, utilities: AreaUtilities) -> Moves:
+    """Homes for households that have none. Each looks in the tenure that it seeks, then in private renting, and then
+    in any other, with social homes last.
+    """
+    state = year.state
+    prices = state.prices
+    groups = state.market.groups
+    tastes = year.allocation.options.tastes
+    tastes = tastes._replace(sought=tastes.sought.copy())
+    areas = np.full(len(state.households), -1, np.int32)
+    waiting = rows
+    for tenure in [None, *np.lexsort((~prices.traded, ~prices.let))]:
+        if not len(waiting):
+            break
+        if tenure is not None:
+            tastes.sought[waiting] += tenure - utilities.tenure[tastes.sought[waiting]]
+        choices = _search(year, utilities, tastes, waiting, homeless=True)
+        if tenure is None:
+            _join_queues(year, choices)
+        areas[choices.rows] = choices.outcome
+        waiting = choices.rows[choices.outcome < 0]
+    found = rows[areas[rows] >= 0]
+    return Moves(found, state.households.area[found], areas[found], tastes.sought[found] % len(groups))
+
+
+def _join_queues(year: Year, choices: Choices) -> int:
+    """Add those who missed their first choices to the queues for them, and say how many did."""
+    missed = choices.favourite != choices.outcome
+    tenure = year.state.market.groups.tenure[year.allocation.sought[choices.rows[missed]]].astype(np.int32)
+    year.record.queue += tally(tenure, choices.favourite[missed], *year.record.queue.shape)
+    return int(missed.sum())
+
+
+def _count_moves(year: Year, movers: np.ndarray) -> None:
+    """The rates of moving by choice, among the households that had a home at the end of last year."""
+    state = year.state
+    totals = year.record.totals
+    groups = state.market.groups
+    living = groups.by_stock(state.areas.counts).sum(axis=1)
+    moved = np.bincount(state.tenures()[movers], minlength=groups.stocks)
+    year.record.moved = moved
+    totals["move_rate"] = len(movers) / max(1, living.sum())
+    totals |= {f"move_rate_{name}": moved[n] / living[n] for n, name in enumerate(groups.tenures) if living[n]}
+    if len(movers):
+        totals["length_of_stay"] = year.number - state.households.arrived[movers].mean()
+    totals |= move_rates_by_age(state, movers)

@@ -1,0 +1,54 @@
+"""Real areas do not stay as they are. With a [baseline], the calibrated constants are loosened in two ways.
+
+Some of an area's deprived share is the luck of who lives there, and fades as it turns over. What lasts is what the
+place explains: its tenures, its prices and its deprivation. And groups spread to the areas beside their own. Only year
+0's geography is read. A baseline that is assumed to be steady has neither.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import logit
+
+from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.state.state import State
+
+_AREAS_FOR_EACH_TERM = 3
+_NEIGHBOURS = 6
+_LOG_ODDS_TO_AN_SD = 1.8
+
+
+def let_areas_mix(state: State) -> None:
+    market = state.market
+    groups = market.groups
+    constants = state.constants
+    counts = state.areas.first_counts
+    by_status = np.array([groups.by_stock(counts * (groups.level["deprived"] == status)[:, None]) for status in (0, 1)])
+    luck = _unexplained_deprivation(market, by_status) / _LOG_ODDS_TO_AN_SD
+    constants.sorting += state.assumed.luck_fading * luck / state.census.standing_variance
+    if groups.carried and market.placed and len(market) > 1:
+        ranks = list(range(2, min(_NEIGHBOURS + 1, len(market)) + 1))
+        nearest = KDTree(market.position.T).query(market.position.T, ranks)[1]
+        homes = (state.stock.first_occupied[groups.tenure] + 1e-9)[:, nearest]
+        own = np.exp(constants.access)
+        beside = (own[:, nearest] * homes).sum(axis=-1) / homes.sum(axis=-1)
+        constants.access = np.log(own + state.assumed.group_spillover * (beside - own))
+
+
+def _unexplained_deprivation(market: Market, counts: np.ndarray) -> np.ndarray:
+    """Each area's log odds of being deprived, less what is usual in its market for such a place.
+
+    `counts` are households [deprived or not, tenure, area]. A market with too few areas to say what is usual has zeros.
+    """
+    homes = counts.sum(axis=0)
+    households = homes.sum(axis=0)
+    log_odds = logit((counts[1].sum(axis=0) + 0.5) / (households + 1))
+    deprivation = market.columns["deprivation"]
+    shares = homes / np.maximum(households, 1)
+    terms = [np.ones(len(market)), deprivation, deprivation**2, *shares[1:], *np.sqrt(shares)]
+    if "price" in market.columns:
+        terms.append(np.log(market.columns["price"]))
+    if np.count_nonzero(households) < _AREAS_FOR_EACH_TERM * len(terms):
+        return np.zeros(len(market))
+    design = np.nan_to_num(np.column_stack(terms))
+    weight = np.sqrt(households)
+    return log_odds - design @ np.linalg.lstsq(design * weight[:, None], log_odds * weight)[0]

@@ -1,0 +1,114 @@
+"""Steering the constants, a year at a time, towards those under which the census would last.
+
+Each rule has one form. A gap is what the census has less what the simulation has. The year's deficit is how much the
+gap grew, plus the part of it that turnover would have closed had the constants been right. The step is that deficit
+over the flow's response to the constant, times a gain that falls as the burn-in goes on, so that chance averages out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from neighbourhoods.simulation.calibration.balancing import Flows, balancing_step, inertia_step, stage_inertia_step
+from neighbourhoods.simulation.state.incomes import standing_of
+from neighbourhoods.simulation.state.state import State
+from neighbourhoods.simulation.year import Year
+
+_SWITCHING = 0.3  # About the share of the homes taken in a tenure that go to households from outside it.
+_RIDGE = 0.3  # In deprived households a year. It steadies the sorting of areas that see almost no moves.
+
+
+class Gaps(NamedTuple):
+    """How far a market is from its census."""
+
+    groups: np.ndarray  # [group, area] The households that each group lacks of its share of the place.
+    homes: np.ndarray  # [tenure, area] The empty homes beyond the usual, against the rest of the tenure.
+    tenures: np.ndarray  # [tenure] The households that each tenure lacks.
+    deprived: np.ndarray  # [tenure, area] The deprived that each place lacks, apart from the chance of one year.
+
+
+def pooled(state: State, counts: np.ndarray) -> np.ndarray:
+    """Counts [group, area], each with those of the group that differs from it only in deprived status."""
+    groups = state.market.groups
+    together = np.zeros(counts.shape)
+    np.add.at(together, groups.pooled, counts)
+    return together[groups.pooled]
+
+
+def gaps_of(state: State) -> Gaps:
+    groups = state.market.groups
+    households = state.households
+    counts = state.tally()
+    occupied = groups.by_stock(counts)
+    spare = state.stock.usually_occupied - occupied
+    spare -= state.stock.first * spare.sum(axis=1, keepdims=True) / state.stock.first.sum(axis=1)[:, None].clip(1)
+
+    margin = standing_of(households, centred=False)
+    risk = ndtr(-margin / np.float32(np.sqrt(state.people.passing_share) + 1e-6))
+    cell = state.tenures() * np.int64(len(state.market)) + households.area
+    at_risk = np.bincount(cell, risk, occupied.size).reshape(occupied.shape)
+    return Gaps(
+        groups=_first_shares(state) * occupied[groups.tenure] - pooled(state, counts),
+        homes=spare,
+        tenures=state.expected_by_tenure() - occupied.sum(axis=1),
+        deprived=_deprived_shares(state) * occupied - at_risk,
+    )
+
+
+def steer_places(state: State, before: Gaps, after: Gaps, recent: list[Flows], gain: float) -> None:
+    """Move the area constants so that each group's flows balance, and the sorting so that the deprived's do."""
+    groups = state.market.groups
+    stock = state.stock
+    constants = state.constants
+    turnover = stock.turnover
+
+    # Empty homes draw movers at once, so they close most of a gap in a year.
+    of_homes = after.homes - (1 - state.assumed.offer_elasticity * state.has_vacancies) * before.homes
+    of_homes += turnover * before.homes * (not state.has_vacancies)
+    deficit = (
+        after.groups - (1 - turnover[groups.tenure]) * before.groups + _first_shares(state) * of_homes[groups.tenure]
+    )
+    deficit = _among_areas(deficit, pooled(state, state.areas.first_counts))
+    deficit *= (groups.pooled == np.arange(len(groups)))[:, None]
+    constants.area += gain * balancing_step(recent, deficit.ravel()).reshape(deficit.shape)[groups.pooled]
+
+    # By Stein's lemma, a unit of slope in standing lowers the deprived share of arrivals by variance × density.
+    shares = _deprived_shares(state).clip(0.01, 0.99)
+    density = np.exp(-(ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
+    response = stock.usual_departures * state.census.standing_variance * density
+    deficit = after.deprived - (1 - turnover) * before.deprived
+    local = _among_areas(deficit, response).sum(axis=0)
+    constants.sorting -= gain * np.clip(local / (response.sum(axis=0) + _RIDGE), -1, 1)
+    if "tenure" in state.life_course:
+        step = deficit.sum(axis=1) / (_SWITCHING * 2 * response.sum(axis=1) + _RIDGE)
+        constants.tenure_sorting -= gain * np.clip(step, -1, 1)
+        deficit = after.tenures - (1 - _SWITCHING) * before.tenures
+        step = deficit / (_SWITCHING * 2 * stock.usual_departures.sum(axis=1) + 1) * ~state.market.listed
+        constants.tenure += gain * np.clip(step, -1, 1)
+
+
+def steer_mobility(year: Year, gain: float) -> None:
+    """Move the inertia of each tenure and stage towards its move rate."""
+    state = year.state
+    state.constants.inertia += gain * inertia_step(state, year.record.moved)
+    # A behaviour with terms in age is left to say how the stages differ.
+    if state.people.stages > 1 and "reference_age" not in state.market.household_columns:
+        state.constants.stage_inertia += gain * stage_inertia_step(state, year.allocation.chosen.rows)
+
+
+def _first_shares(state: State) -> np.ndarray:
+    """The share of each tenure and area that each group had in year 0, whatever its status [group, area]."""
+    return pooled(state, state.areas.first_counts) / state.stock.first_occupied[state.market.groups.tenure].clip(1)
+
+
+def _deprived_shares(state: State) -> np.ndarray:
+    groups = state.market.groups
+    return groups.by_stock(
+        state.areas.first_counts * groups.level["deprived"][:, None]
+    ) / state.stock.first_occupied.clip(1)
+
+
+def _among_areas(deficit: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Each row less its total, shared out by size. No constant of an area can mend a deficit of the whole market."""
+    return deficit - sizes * deficit.sum(axis=1, keepdims=True) / (sizes.sum(axis=1, keepdims=True) + 1e-9)

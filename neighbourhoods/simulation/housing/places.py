@@ -1,0 +1,51 @@
+"""Areas change with who has come to live in them, and with who wanted to."""
+
+import numpy as np
+
+from neighbourhoods.simulation.state.state import State
+from neighbourhoods.simulation.year import Year
+
+
+def update_deprivation(year: Year) -> None:
+    """Feed each area's composition, and any regeneration, into its deprivation and other attributes."""
+    year.state.areas.connections = year.interventions.connections
+    year.state.update_areas(year.interventions.area_changes)
+
+
+def adjust_prices(year: Year) -> None:
+    """Raise prices where more households live or queue than is usual, and move the level of the whole market."""
+    state = year.state
+    if state.assumed.price_response:
+        occupied = state.market.groups.by_stock(state.areas.counts)
+        usual = state.stock.usually_occupied
+        excess_demand = occupied + year.record.queue - state.constants.usual_queue - usual
+        # Homes that stand empty because they are kept for some households are not on the market.
+        owed = np.maximum(year.allocation.vacancies.places[1:], 0).sum(axis=0)
+        excess_demand += np.minimum(owed, np.maximum(usual - occupied, 0))
+        state.prices.respond_locally(excess_demand, state.stock, state.preferences.money)
+        state.prices.lengthen_waits(excess_demand, state.stock.usual_departures, state.preferences.money)
+        adjust_price_level(state, state.assumed.level_speed)
+    state.prices.note_free_rents()
+
+
+def adjust_price_level(state: State, speed: float) -> None:
+    """Move the price level towards what the stock, the households and their incomes call for.
+
+    Only what policies and users' processes do to incomes counts, since chance and ageing leave their level as it is.
+    """
+    households = state.households
+    otherwise = (households.earned / households.scaled * state.weights).sum()
+    income = (households.columns["income"] * state.weights).sum() / otherwise if otherwise else 1.0
+    stock = max(state.stock.dwellings.sum(), 1) / state.stock.first.sum()
+    anyway = max(state.anyway, 1) / state.stock.first_occupied.sum()
+    state.prices.respond_overall(np.log(stock), np.log(anyway), np.log(income), speed)
+
+
+def note_changes(year: Year) -> None:
+    """Set any `change_` columns to this year's changes, on which households will choose next year."""
+    state = year.state
+    if changes := state.market.changes:
+        now = state.area_values(changes.values())
+        last = state.histories.last_values
+        state.areas.show_changes({name: now[stem] - last[stem] for name, stem in changes.items()})
+        state.histories.last_values = now

@@ -1,0 +1,39 @@
+"""What the policies' offers come to for each household, at the homes where some placement puts them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neighbourhoods.simulation.state.interventions import Offer
+from neighbourhoods.simulation.state.state import State
+
+
+class Placement(NamedTuple):
+    """Where each row of households lives at the end of a year, and how many of it came to be there in each way."""
+
+    area: np.ndarray
+    tenure: np.ndarray
+    staying: np.ndarray
+    moving: np.ndarray  # Those who left a home in the market, and so bear any cost of moving.
+    joining: Any = 0
+
+
+def value_of(state: State, offers: list[Offer], placement: Placement) -> np.ndarray:
+    """Pounds for each household [what, household]: benefits in kind, subsidies, taxes, and taxes at existing rates."""
+    households = state.households
+    money = state.preferences.money
+    amounts = np.zeros((4, len(households)))
+    for offer in offers:
+        rows = np.flatnonzero(offer.households)
+        area, tenure, staying, moving, joining = (np.broadcast_to(part, len(households))[rows] for part in placement)
+        amenity, grant, subsidy, tax, existing_tax = (
+            np.broadcast_to(amount, state.stock.first.shape)[tenure, area]
+            for amount in (offer.amenity, offer.grant, offer.subsidy, offer.tax, offer.existing_tax)
+        )
+        pounds_per_util = 1 / money.per_pound(households.columns["income"][rows], households.columns["deprived"][rows])
+        entering = moving * 1.0 + joining
+        living = staying + entering
+        in_kind = living * amenity - moving * offer.moving_cost * money.holding_period
+        paid = living * (subsidy + grant * pounds_per_util)
+        amounts[:, rows] += [in_kind * pounds_per_util, paid, entering * tax, entering * existing_tax]
+    return amounts
