@@ -44,7 +44,7 @@ class Appraiser:
         """The policy arm's indicators, for year 0 and then each year of the accounts.
 
         `residents` says where those who lived in the targeted areas in year 0 are [arm, year from 1, tenure, area].
-        An engine that follows no households gives None, and whoever lives in those areas is taken for them.
+        An engine that follows no households gives None, and as many as live in those areas in the baseline are taken for them.
         """
         followed = [None] * len(policy) if residents is None else residents.swapaxes(0, 1)
         years = [self._year(*each) for each in zip(baseline, policy, followed, strict=True)]
@@ -92,7 +92,7 @@ class Appraiser:
         accounts = {name: (gains[kinds].sum(), present[kinds].sum()) for name, kinds in _ACCOUNTS.items()}
         if self._targeted.any():
             first = occupants[:, _FIRST].sum(axis=1)
-            theirs = first * self._targeted if residents is None else residents
+            theirs = np.minimum(first, first[0]) * self._targeted if residents is None else residents
             gain = (by_home[:, _FIRST].sum(axis=1) * theirs / first.clip(1e-300)).sum()
             gain += by_origin[_FIRST, :-1][:, self._targeted].sum()
             accounts["targeted"] = (gain, theirs.sum() / 2)

@@ -134,7 +134,7 @@ def leave_home(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tuple
 
 def pair(members: np.ndarray, keys: np.ndarray, chances: Chances) -> np.ndarray:
     """People who live alone move in with a lone head of the other sex and a like age. Returns the rows left empty."""
-    rows = _drawn("pair", profile_of(members).reference_age, keys, chances)
+    rows = _drawn("pair", np.maximum(members[:, WOMAN], members[:, MAN]), keys, chances)
     rows = rows[(members[rows, WOMAN] == NOBODY) | (members[rows, MAN] == NOBODY)]
     profile = profile_of(members[rows])
     man = members[rows, MAN] != NOBODY

@@ -60,7 +60,7 @@ class Terms:
     clear_market
         Sets the area constants again, if a policy has changed tastes.
     step_agents
-        Makes the year's choices agent by agent, in place of the compiled batch.
+        Makes the choices of some rows agent by agent, in place of the compiled batch.
     """
 
     policies: Callable[[State, int], Interventions] = lambda *_: Interventions()
@@ -71,7 +71,7 @@ class Terms:
     keep_accounts: bool = False
     keep_movers: bool = False
     clear_market: Callable[[State, int], None] | None = None
-    step_agents: Callable[[Year], Choices] | None = None
+    step_agents: Callable[[Year, np.ndarray], Choices] | None = None
 
 
 @dataclass(eq=False)
@@ -104,19 +104,28 @@ class Allocation:
     ----------
     sought
         Each household's group if it were to move, since some look for another tenure.
-    called
-        The rows of those who are called from the waiting list.
+    shortlist
+        The rows of those at the top of the waiting list.
+    looked
+        How many have had a first choice other than to stay, apart from the shortlist.
     rehoused, chosen, joined
         The homes that the displaced, the housed and the newcomers have picked. None has moved until all have picked.
     """
 
     sought: np.ndarray
-    called: np.ndarray
+    shortlist: np.ndarray
     options: Options
     vacancies: Vacancies
+    looked: int = 0
     rehoused: Moves = field(init=False)
     chosen: Moves = field(init=False)
     joined: Moves = field(init=False)
+
+    def seek(self, rows: np.ndarray, tenures: np.ndarray | int) -> None:
+        """Have some households look in other tenures."""
+        change = tenures - self.options.utilities.tenure[self.sought[rows]]
+        self.sought[rows] += change
+        self.options.tastes.sought[rows] += change
 
 
 @dataclass(eq=False)

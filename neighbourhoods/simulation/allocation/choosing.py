@@ -1,6 +1,7 @@
 """Households weigh the areas, pick homes in turn, and move.
 
-Everyone searches with the same utility. The displaced pick first, then those who have a home, and last the newcomers.
+Everyone searches with the same utility. The displaced pick first, then those who have a home, then those at the top
+of the waiting list, and last the newcomers.
 """
 
 import numpy as np
@@ -8,17 +9,18 @@ import numpy as np
 from neighbourhoods import threads
 from neighbourhoods.choice.kernels import search
 from neighbourhoods.choice.kernels.inclusive import gains_of_moving
-from neighbourhoods.choice.kernels.inputs import AreaUtilities, Tastes
+from neighbourhoods.choice.kernels.inputs import AreaUtilities
 from neighbourhoods.simulation.allocation.options import options_of, vacancies_of
 from neighbourhoods.simulation.allocation.tenure_events import foreseen
 from neighbourhoods.simulation.allocation.tenures import seek_tenures
+from neighbourhoods.simulation.allocation.waiting_list import offer_homes, shortlist
 from neighbourhoods.simulation.demography.turnover import count_arrivals
 from neighbourhoods.simulation.records.people import move_rates_by_age
 from neighbourhoods.simulation.state.households import DISPLACED, DRAWN_IN, tally
 from neighbourhoods.simulation.year import Allocation, Choices, Moves, Year
 
 _HOUSEHOLDS_TO_A_THREAD = 20_000
-_URGE = 15.0  # In utility. A household that is called from the waiting list takes nearly any home that it is offered.
+_PLENTY = 1 << 40
 
 
 def weigh_options(year: Year) -> None:
@@ -28,17 +30,16 @@ def weigh_options(year: Year) -> None:
     households = state.households
     state.histories.look_back(households, state.area_values(market.previous.values()))
     occupied = state.occupied()
-    tenures, called = seek_tenures(year, occupied)
+    tenures = np.where(households.housed, seek_tenures(year, occupied), state.tenures())
     sought = households.group + (tenures - state.tenures()).astype(np.int32)
     coefficients = state.preferences.coefficients(households, foreseen(state, sought))
     options = options_of(state, coefficients, year.interventions, sought, occupied)
-    vacancies = vacancies_of(state, options, occupied)
+    vacancies = vacancies_of(state, options, _room(year) - occupied)
     if market.nested:
         # This gives a plain logit the nested model's chances. The nest holds the areas that have room at this moment.
         gains = gains_of_moving(options.utilities, options.tastes, households.area, vacancies.places[0] > 0)
         coefficients[:, market.slots.staying] = (1 - state.preferences.draw.nest) * gains
-    coefficients[called, market.slots.staying] -= _URGE
-    year.allocation = Allocation(sought, called, options, vacancies)
+    year.allocation = Allocation(sought, shortlist(year, occupied), options, vacancies)
 
 
 def rehouse_displaced(year: Year) -> None:
@@ -48,30 +49,33 @@ def rehouse_displaced(year: Year) -> None:
 
 
 def choose_homes(year: Year) -> None:
-    """Each household in turn takes the best of staying and the areas that have room for it at that moment."""
+    """Each household in turn takes the best of staying and the areas that have room for it at that moment.
+
+    The shortlist goes last, when it is known which social homes there are to let.
+    """
     households = year.state.households
     allocation = year.allocation
-    homes = households.area
-    if year.terms.step_agents is None:
-        options = allocation.options
-        choices = _search(year, options.utilities, options.tastes, np.flatnonzero(households.housed), homeless=False)
-    else:
-        households.area = homes.copy()  # Agents see one another move.
-        choices = year.terms.step_agents(year)
-        households.area = homes
-    moved = choices.outcome != homes[choices.rows]
+    others = households.housed
+    others[allocation.shortlist] = False
+    choices = _choose(year, np.flatnonzero(others))
+    _join_queues(year, choices)
+    if len(allocation.shortlist):
+        voids = offer_homes(year, _occupied(year))
+        allocation.vacancies.places[0] -= voids
+        choices = Choices(*map(np.concatenate, zip(choices, _choose(year, allocation.shortlist), strict=True)))
+        allocation.vacancies.places[0] += voids
+    moved = choices.outcome != households.area[choices.rows]
     rows = choices.rows[moved]
-    allocation.chosen = Moves(rows, homes[rows], choices.outcome[moved], allocation.sought[rows])
-    missed = _join_queues(year, choices)
-    if len(choices.rows):
-        year.record.totals["frustrated_rate"] = missed / len(choices.rows)
+    allocation.chosen = Moves(rows, households.area[rows], choices.outcome[moved], allocation.sought[rows])
 
 
 def house_newcomers(year: Year) -> None:
     """New households and arrivals pick last. They leave no home, so no limit on the length of a move binds them."""
+    allocation = year.allocation
     rows = np.flatnonzero(year.state.households.seeking > DISPLACED)
-    utilities = year.allocation.options.utilities
-    year.allocation.joined = _find_homes(year, rows, utilities._replace(reach=np.full_like(utilities.reach, np.inf)))
+    allocation.seek(rows, seek_tenures(year, _occupied(year), rows))
+    utilities = allocation.options.utilities
+    allocation.joined = _find_homes(year, rows, utilities._replace(reach=np.full_like(utilities.reach, np.inf)))
 
 
 def move_households(year: Year) -> None:
@@ -94,15 +98,10 @@ def move_households(year: Year) -> None:
     areas = len(state.market)
     record.chain += np.bincount(chosen.origins, minlength=areas) - np.bincount(np.concatenate(taken), minlength=areas)
 
-    by_choice = ~np.isin(chosen.rows, allocation.called)
-    before, after = (
-        np.bincount(state.market.groups.tenure[groups[by_choice]], minlength=len(record.queue))
-        for groups in (households.group[chosen.rows], chosen.groups)
-    )
     state.histories.pass_year(households)
     for moves in (allocation.rehoused, chosen, joined):
         year.settle(moves)
-    state.stock.note_flows(record.departures, after - before)
+    state.stock.note_flows(record.departures)
 
 
 def in_turn(year: Year, rows: np.ndarray) -> np.ndarray:
@@ -119,7 +118,28 @@ def in_turn(year: Year, rows: np.ndarray) -> np.ndarray:
     return rows[np.argsort(turn)]
 
 
-def _search(year: Year, utilities: AreaUtilities, tastes: Tastes, rows: np.ndarray, homeless: bool) -> Choices:
+def _room(year: Year) -> np.ndarray:
+    return year.state.stock.dwellings + _PLENTY * (not year.limited)
+
+
+def _occupied(year: Year) -> np.ndarray:
+    """The dwellings that are spoken for at this point in the turns [tenure, area]."""
+    return _room(year) - year.allocation.vacancies.places[0]
+
+
+def _choose(year: Year, rows: np.ndarray) -> Choices:
+    """The choices of some households that have homes, by the compiled batch or agent by agent."""
+    if year.terms.step_agents is None:
+        return _search(year, year.allocation.options.utilities, rows, homeless=False)
+    households = year.state.households
+    homes = households.area
+    households.area = homes.copy()  # Agents see one another move.
+    choices = year.terms.step_agents(year, in_turn(year, rows))
+    households.area = homes
+    return choices
+
+
+def _search(year: Year, utilities: AreaUtilities, rows: np.ndarray, homeless: bool) -> Choices:
     """All find their favourite area side by side, and those who want a home then take turns.
 
     Only one whose favourite is full by its turn has to look again. Whoever prefers staying to every area also
@@ -128,7 +148,7 @@ def _search(year: Year, utilities: AreaUtilities, tastes: Tastes, rows: np.ndarr
     homes = year.state.households.area
     rows = rows.astype(np.int32)
     chosen = homes.copy()
-    problem = (utilities, tastes, year.state.streams.key("choice", year.number))
+    problem = (utilities, year.allocation.options.tastes, year.state.streams.key("choice", year.number))
     chosen[rows] -= homeless * (chosen[rows] + 1)
     threads.over_range(
         lambda start, stop: search.best_areas(*problem, rows[start:stop], homes, chosen, None, homeless),
@@ -137,8 +157,7 @@ def _search(year: Year, utilities: AreaUtilities, tastes: Tastes, rows: np.ndarr
     )
     rows = in_turn(year, rows if homeless else np.flatnonzero(chosen != homes).astype(np.int32))
     favourite = chosen[rows]
-    if year.limited:
-        search.best_areas(*problem, rows, homes, chosen, year.allocation.vacancies, homeless)
+    search.best_areas(*problem, rows, homes, chosen, year.allocation.vacancies, homeless)
     return Choices(rows, favourite, chosen[rows])
 
 
@@ -148,31 +167,28 @@ def _find_homes(year: Year, rows: np.ndarray, utilities: AreaUtilities) -> Moves
     """
     state = year.state
     prices = state.prices
-    groups = state.market.groups
-    tastes = year.allocation.options.tastes
-    tastes = tastes._replace(sought=tastes.sought.copy())
     areas = np.full(len(state.households), -1, np.int32)
     waiting = rows
     for tenure in [None, *np.lexsort((~prices.traded, ~prices.let))]:
         if not len(waiting):
             break
         if tenure is not None:
-            tastes.sought[waiting] += tenure - utilities.tenure[tastes.sought[waiting]]
-        choices = _search(year, utilities, tastes, waiting, homeless=True)
+            year.allocation.seek(waiting, tenure)
+        choices = _search(year, utilities, waiting, homeless=True)
         if tenure is None:
             _join_queues(year, choices)
         areas[choices.rows] = choices.outcome
         waiting = choices.rows[choices.outcome < 0]
     found = rows[areas[rows] >= 0]
-    return Moves(found, state.households.area[found], areas[found], tastes.sought[found] % len(groups))
+    return Moves(found, state.households.area[found], areas[found], year.allocation.sought[found])
 
 
-def _join_queues(year: Year, choices: Choices) -> int:
-    """Add those who missed their first choices to the queues for them, and say how many did."""
+def _join_queues(year: Year, choices: Choices) -> None:
+    """Add those who missed their first choices to the queues for them."""
     missed = choices.favourite != choices.outcome
     tenure = year.state.market.groups.tenure[year.allocation.sought[choices.rows[missed]]].astype(np.int32)
     year.record.queue += tally(tenure, choices.favourite[missed], *year.record.queue.shape)
-    return int(missed.sum())
+    year.allocation.looked += len(missed)
 
 
 def _count_moves(year: Year, movers: np.ndarray) -> None:
@@ -183,6 +199,8 @@ def _count_moves(year: Year, movers: np.ndarray) -> None:
     living = groups.by_stock(state.areas.counts).sum(axis=1)
     moved = np.bincount(state.tenures()[movers], minlength=groups.stocks)
     year.record.moved = moved
+    if year.allocation.looked:
+        totals["frustrated_rate"] = year.record.queue.sum() / year.allocation.looked
     totals["move_rate"] = len(movers) / max(1, living.sum())
     totals |= {f"move_rate_{name}": moved[n] / living[n] for n, name in enumerate(groups.tenures) if living[n]}
     if len(movers):

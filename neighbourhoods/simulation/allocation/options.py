@@ -15,8 +15,6 @@ from neighbourhoods.simulation.state.interventions import Interventions, Offer
 from neighbourhoods.simulation.state.options import Options
 from neighbourhoods.simulation.state.state import State
 
-_PLENTY = 1 << 40
-
 
 class _Parts(NamedTuple):
     """What the simulation adds to the behaviour's own terms, for each set of offers."""
@@ -51,7 +49,7 @@ def options_of(
             parts.moving[chosen] += size_terms.of_reserve(state, offer.households, kept, occupied)[groups.tenure]
     utilities, features = _area_utilities(state, parts)
 
-    offset = (state.people.stage_of(households.members) * np.int32(len(takes)) + offers) * np.int32(len(groups))
+    offset = (households.stage * np.int32(len(takes)) + offers) * np.int32(len(groups))
     tastes = inputs.Tastes(
         coefficients=coefficients,
         feature=features,
@@ -68,11 +66,11 @@ def options_of(
     return Options(utilities, tastes, reserves)
 
 
-def vacancies_of(state: State, options: Options, occupied: np.ndarray) -> inputs.Vacancies:
-    """The empty dwellings, and then those that the members of each reservation are still owed."""
+def vacancies_of(state: State, options: Options, empty: np.ndarray) -> inputs.Vacancies:
+    """The `empty` dwellings, and then those that the members of each reservation are still owed."""
     households = state.households
     members = [np.ones(len(options.utilities.moving), dtype=bool)]
-    places = [state.stock.dwellings - occupied + _PLENTY * (not state.has_vacancies)]
+    places = [empty]
     for belongs, kept in options.reserves:
         rows = np.flatnonzero(belongs[options.tastes.group] & households.housed)
         members.append(belongs)

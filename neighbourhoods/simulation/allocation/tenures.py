@@ -1,4 +1,4 @@
-"""The tenure that each household would look in if it moved, and who is called from the waiting list.
+"""The tenure that each household would look in if it moved.
 
 The life table gives the chances of looking in another tenure. They are tilted by who the household is, and by how
 each tenure's costs and vacancies have changed. Households that are alike in all of that share a row of one table.
@@ -6,80 +6,73 @@ each tenure's costs and vacancies have changed. Households that are alike in all
 
 import numpy as np
 
-from neighbourhoods.choice.random_numbers import subkeys
 from neighbourhoods.population.life_course import outcomes
 from neighbourhoods.simulation.allocation.options import sets_of_offers
 from neighbourhoods.simulation.allocation.size_terms import log_of_offer
-from neighbourhoods.simulation.state.households import DISPLACED, FORMED, HOUSED
 from neighbourhoods.simulation.state.incomes import standing_of
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
-_LEVELS = np.linspace(-4, 4, 33)  # Standing is rounded to these, in SDs.
+LEVELS = np.linspace(-4, 4, 33)  # Standing is rounded to these, in SDs.
 _OPEN_MIND = 0.05  # A newcomer's further chance of looking in any tenure, whatever the life table says.
-_YEARS_OF_NEED = 3  # How long the part of a household's need that the model cannot see lasts.
 _ROUNDS = 12
 _FURTHEST = 4.0  # In log odds.
 
 
-def seek_tenures(year: Year, occupied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The number of the stock that each household seeks, and the rows of those who are called from the list."""
+def seek_tenures(year: Year, occupied: np.ndarray, newcomers: np.ndarray | None = None) -> np.ndarray:
+    """The number of the stock that each household seeks or, if their rows are given, that each newcomer does.
+
+    With ageing, a baseline's newcomers share out among the tenures as the homes that are left for them do.
+    """
     state = year.state
     households = state.households
-    tenure = state.tenures()
+    rows = slice(None) if newcomers is None else newcomers
+    tenure = state.tenures()[rows]
     if not state.market.groups.tenures:
-        return tenure, np.empty(0, np.int64)
-    stage = state.people.stage_of(households.members)
-    standing = standing_of(households)
-    waiting = np.bincount(tenure[households.seeking == DISPLACED], minlength=len(occupied))
-    taken = occupied.sum(axis=1) + waiting + state.stock.switching
-    called, offered = _call_from_list(year, stage, standing, taken)
-
+        return tenure
     offers, takes = sets_of_offers(year.interventions.offers, len(households))
-    odds = _odds(year, occupied, takes)
-    newcomer = households.seeking > DISPLACED
-    row = np.zeros(1, np.int32)
-    for size, place in zip(odds.shape, (offers, newcomer, stage, _level_of(standing), tenure), strict=False):
-        row = row * np.int32(size) + place
-    if state.market.rules.ageing:
-        newcomer[called] = False
-        freed = np.bincount(tenure[called[households.seeking[called] == HOUSED]], minlength=len(taken))
-        spare = (state.expected_by_tenure() - taken + freed) * ~state.market.listed
-        odds[:, 1] *= year.adjustment("newcomers' tenures", lambda: _filling(odds, row[newcomer], spare))
-    below = odds.reshape(-1, len(taken)).cumsum(axis=1)
-    sought = outcomes(year.uniform("tenure", households.key), row, below[:, :-1] / below[:, -1:])
-    sought[called] = offered
-    return np.where(households.seeking == DISPLACED, tenure, sought), called
+    odds = _odds(year, occupied, takes, newcomers is not None)
+    place = np.broadcast_to(offers, len(households))[rows]
+    for size, part in zip(
+        odds.shape[1:], (households.stage[rows], level_of(standing_of(households)[rows]), tenure), strict=False
+    ):
+        place = place * np.int32(size) + part
+    odds = odds.reshape(-1, len(occupied))
+    if newcomers is not None and state.market.rules.ageing:
+        spare = (state.expected_by_tenure() - occupied.sum(axis=1)) * ~state.market.listed
+        odds *= year.adjustment("tenures sought", lambda: _filling(odds, place, spare))
+    below = odds.cumsum(axis=1)
+    return outcomes(year.uniform("tenure", households.key[rows]), place, below[:, :-1] / below[:, -1:])
 
 
-def _level_of(standing: np.ndarray) -> np.ndarray:
-    steps = (standing - np.float32(_LEVELS[0])) / np.float32(_LEVELS[1] - _LEVELS[0]) + np.float32(0.5)
-    return steps.clip(0, len(_LEVELS) - 1).astype(np.int32)
+def level_of(standing: np.ndarray) -> np.ndarray:
+    """The number of the nearest of the `LEVELS`."""
+    steps = (standing - np.float32(LEVELS[0])) / np.float32(LEVELS[1] - LEVELS[0]) + np.float32(0.5)
+    return steps.clip(0, len(LEVELS) - 1).astype(np.int32)
 
 
-def _leanings(year: Year) -> np.ndarray:
+def leanings(state: State) -> np.ndarray:
     """How much commoner each sort of household is in each tenure than in the market, in logs [stage, level, tenure]."""
-    census = year.state.census
-    by_standing = year.state.constants.tenure_sorting * (_LEVELS[:, None] - census.tenure_standing / 2)
-    return census.stage_leanings[:, None] * year.state.market.rules.calibrate + by_standing
+    by_standing = state.constants.tenure_sorting * (LEVELS[:, None] - state.census.tenure_standing / 2)
+    return state.census.stage_leanings[:, None] * state.market.rules.calibrate + by_standing
 
 
-def _odds(year: Year, occupied: np.ndarray, takes: np.ndarray) -> np.ndarray:
-    """The odds of seeking each tenure [set of offers, newcomer or not, stage, level of standing, own tenure, sought]."""
+def _odds(year: Year, occupied: np.ndarray, takes: np.ndarray, for_newcomers: bool) -> np.ndarray:
+    """The odds of seeking each tenure [set of offers, stage, level of standing, own tenure, sought tenure]."""
     state = year.state
     stock = state.stock
     count = len(occupied)
+    homes = stock.dwellings.sum(axis=1)
     table = (
         state.life_course["tenure"].chances[:, :count] if "tenure" in state.life_course else np.zeros((count, count))
     )
-    table = table + np.diag(1 - table.sum(axis=1))
-    homes = stock.dwellings.sum(axis=1)
-    table = np.array([table, table + _OPEN_MIND * homes / max(homes.sum(), 1)])
+    table = table + np.diag(1 - table.sum(axis=1)) + for_newcomers * _OPEN_MIND * homes / max(homes.sum(), 1)
     table *= np.eye(count, dtype=bool) | ~state.market.listed
 
-    # A tenure draws more when it has homes to spare, and less when it costs more, net of any subsidy or tax.
     def mean(values: np.ndarray) -> np.ndarray:
         return (values * stock.first).sum(axis=1) / stock.first.sum(axis=1).clip(1)
 
+    # A tenure draws more when it has homes to spare, and less when it costs more, net of any subsidy or tax.
     spare = (stock.usually_occupied - occupied).sum(axis=1)
     spare -= homes * spare.sum() / max(homes.sum(), 1)
     vacant = state.assumed.offer_elasticity * log_of_offer(spare, stock.usual_departures.sum(axis=1) / 2)
@@ -90,41 +83,16 @@ def _odds(year: Year, occupied: np.ndarray, takes: np.ndarray) -> np.ndarray:
     draw = state.constants.tenure + vacant * state.market.rules.calibrate + state.assumed.tenure_elasticity * cheaper
 
     # Half of a leaning acts on entering a tenure and half on leaving it, so each tenure keeps its mix.
-    weight = np.exp(draw[:, None, None, None].clip(-_FURTHEST, _FURTHEST) + _leanings(year) / 2)
-    return table[:, None, None] * weight[..., None, :] + 1e-300 * np.eye(count)
+    weight = np.exp(draw[:, None, None].clip(-_FURTHEST, _FURTHEST) + leanings(state) / 2)
+    return table * weight[..., None, :] + 1e-300 * np.eye(count)
 
 
 def _filling(odds: np.ndarray, rows: np.ndarray, spare: np.ndarray) -> np.ndarray:
-    """Factors on the odds of each tenure, under which some households would share out among the `spare` homes."""
-    rows, counts = np.unique(rows, return_counts=True)
-    odds = odds.reshape(-1, len(spare))[rows]
-    wanted = np.maximum(spare, 0) * counts.sum() / max(np.maximum(spare, 0).sum(), 1e-9)
+    """Factors on the odds of each tenure, under which households in some `rows` would share out as `spare` does."""
+    counts = np.bincount(rows, minlength=len(odds))
+    wanted = np.maximum(spare, 0) * len(rows) / max(np.maximum(spare, 0).sum(), 1e-9)
     factors = np.ones(len(spare))
     for _ in range(_ROUNDS):
         expected = factors * ((counts / (odds @ factors)) @ odds)
         factors = np.clip(factors * (wanted + 0.5) / (expected + 0.5), np.exp(-_FURTHEST), np.exp(_FURTHEST))
     return factors
-
-
-def _call_from_list(year: Year, stage: np.ndarray, standing: np.ndarray, taken: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The rows of the households in most need, as many as there are social homes to let, and the stock for each.
-
-    The list holds those who live in the market or were formed in it, and no arrivals. Need rises with poverty and
-    goes with life stage as social tenancies did in year 0. It also has a part that the model cannot see, such as ill
-    health, which lasts some years, so that those who are passed over stay near the top.
-    """
-    state = year.state
-    households = state.households
-    listed = state.market.listed
-    to_let = np.maximum(np.rint(state.stock.usually_occupied.sum(axis=1) - taken), 0).astype(np.int64) * listed
-    if not to_let.any():
-        return np.empty(0, np.int64), np.empty(0, np.int64)
-    applying = np.where(state.prices.owned, state.assumed.owners_applying, 1.0) * ~listed
-    need = np.exp(_leanings(year)[..., to_let.argmax()])[..., None] * applying
-    place = (stage * np.int32(len(_LEVELS)) + _level_of(standing + households.passing)) * len(listed) + state.tenures()
-    need = need.take(place) * ((households.seeking == HOUSED) | (households.seeking == FORMED))
-    spell = (year.number + (households.key % np.uint64(_YEARS_OF_NEED)).astype(np.int64)) // _YEARS_OF_NEED
-    turn = state.streams.uniform("need", subkeys(households.key, spell)) / (need + 1e-300)
-    count = min(to_let.sum(), np.count_nonzero(need))
-    called = np.argpartition(turn, count - 1)[:count]
-    return called[np.argsort(turn[called])], np.repeat(np.arange(len(listed)), to_let)[:count]

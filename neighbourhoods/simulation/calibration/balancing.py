@@ -6,7 +6,7 @@ A cell is one group in one area. `Flows` are the cells that some moves leave, an
 import numpy as np
 from numba import njit
 
-from neighbourhoods.population.members import OLDEST, STAGES, profile_of
+from neighbourhoods.population.members import OLDEST, STAGES
 from neighbourhoods.simulation.markets.mobility import rates_by_tenure
 from neighbourhoods.simulation.settings.rules import demographic_rates
 from neighbourhoods.simulation.state.households import tally
@@ -51,10 +51,10 @@ def inertia_step(state: State, moves: np.ndarray, padding: float = 0.5) -> np.nd
 
 def stage_inertia_step(state: State, movers: np.ndarray) -> np.ndarray:
     """For each stage, the log ratio of its odds of moving to those that the rate `move` gives it, centred on zero."""
-    profile = profile_of(state.households.members)
-    by_age = tally(profile.stage, profile.reference_age, len(STAGES), OLDEST + 1)
+    stage = state.households.stage
+    by_age = tally(stage, state.households.age, len(STAGES), OLDEST + 1)
     households = by_age.sum(axis=1)
-    moved = np.bincount(profile.stage[movers], minlength=len(STAGES))
+    moved = np.bincount(stage[movers], minlength=len(STAGES))
     relative = by_age @ demographic_rates(state.market.rules)["move"]
     wanted = relative * len(movers) / relative.sum()
     wanted = np.minimum(wanted, max(_MOST_MOBILE, len(movers) / households.sum()) * households)

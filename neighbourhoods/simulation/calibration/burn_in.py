@@ -14,7 +14,6 @@ from dataclasses import asdict, fields
 
 import numpy as np
 
-from neighbourhoods.population.members import OTHERS
 from neighbourhoods.population.sorting import within
 from neighbourhoods.simulation import schedule
 from neighbourhoods.simulation.calibration.balancing import Flows, access, flows_of
@@ -24,7 +23,7 @@ from neighbourhoods.simulation.state.state import Constants, State
 from neighbourhoods.simulation.year import Terms, Year
 
 REHEARSALS = 8  # Laps of one year with unlimited room and no handing on, while the constants are still far out.
-_LAP = 10  # In years.
+_LAP = 15  # In years.
 _FIRST_SORTING = 0.8  # Movers come mostly from like places, so less than the whole sorting is needed.
 
 Start = dict[str, np.ndarray]
@@ -95,9 +94,8 @@ def _handed_on(census: State, after: State) -> Start:
     orders = []
     for households in (census.households, after.households):
         cell = groups.pooled[households.group] * len(census.market) + households.area
-        age = households.members[:, :OTHERS].max(axis=1, initial=0)
         cells.append(cell)
-        orders.append(within(cell, age + census.streams.uniform("handed on", households.key)))
+        orders.append(within(cell, households.age + census.streams.uniform("handed on", households.key)))
     sizes = [np.bincount(cell, minlength=len(groups) * len(census.market)) for cell in cells]
     starts = [size.cumsum() - size for size in sizes]
     cell = cells[0][orders[0]]
@@ -108,7 +106,6 @@ def _handed_on(census: State, after: State) -> Start:
     return {
         **asdict(after.constants),
         "turnover": after.stock.turnover,
-        "switching": after.stock.switching,
         "taste_key": after.households.taste_key[source],
         "arrived": after.households.arrived[source],
         **after.histories.to_keep(after.households, source),
@@ -119,7 +116,6 @@ def _started(census: State, start: Start) -> State:
     state = census.copy()
     state.constants = Constants(**{field.name: start[field.name].copy() for field in fields(Constants)})
     state.stock.turnover = start["turnover"].copy()
-    state.stock.switching = start["switching"].copy()
     households = state.households
     households.taste_key = start["taste_key"].copy()
     households.effects = state.preferences.draw.household_effects(state.streams, households.taste_key)

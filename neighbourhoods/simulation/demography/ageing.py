@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.population import life_events
 from neighbourhoods.population.members import MAN, NOBODY, WOMAN
 from neighbourhoods.simulation.settings.rules import demographic_rates
-from neighbourhoods.simulation.state.households import FORMED
+from neighbourhoods.simulation.state.households import FORMED, Residents
 from neighbourhoods.simulation.state.people import describe
 from neighbourhoods.simulation.year import Year
 
@@ -39,6 +40,8 @@ def form_households(year: Year) -> None:
     new = life_events.NewHouseholds(*map(np.concatenate, zip(parted, left_home, strict=True)))
 
     formed = households.take(new.parent, key=new.key, members=new.members)
+    for some in (households, formed):
+        _reclassify(state, some)
     describe(formed, new.members)
     formed.relabel("tenure", slice(None), state.prices.main_let)
     formed.first_tenure[:] = state.prices.main_let
@@ -53,3 +56,12 @@ def form_households(year: Year) -> None:
     year.join(formed, FORMED)
     year.record.totals["people_left"] += gone_away
     year.record.totals |= {"households_formed": len(formed), "households_dissolved": len(dissolved)}
+
+
+def _reclassify(state: State, households: Residents) -> None:
+    """Bring households' ages, stages and kinds up to date with their members. Their needs change with their kinds."""
+    needs = state.census.needs
+    before = needs.take(households.kind)
+    for name, values in state.people.classify(households.members).items():
+        getattr(households, name)[:] = values
+    households.poverty_line *= np.exp(needs.take(households.kind) - before)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit, uint64
 from scipy.special import expit, logit
 
-from neighbourhoods.population.members import PLACES, STUDENTS, USUAL, age_in, as_words, is_large, profile_of
+from neighbourhoods.population.members import PLACES, STUDENTS, USUAL, age_in, as_words, is_large
 from neighbourhoods.simulation.demography.totals import Totals
 from neighbourhoods.simulation.settings.rules import demographic_rates
 from neighbourhoods.simulation.state.households import FORMED, Residents
@@ -33,7 +33,7 @@ def align_flows(year: Year) -> None:
     def sample(among: Residents, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         step = 1 + len(among) // _SAMPLED
         rows = np.arange(int(state.streams.key("alignment", year.number)) % step, len(among), step)
-        return totals.features(among.members[rows], totals.lineage_of(among)[rows]), chances[rows], step
+        return totals.features(among, rows), chances[rows], step
 
     def find() -> np.ndarray:
         gap = totals.wanted(year.projected, year.turnover.wanted) - totals.of(households)
@@ -46,7 +46,7 @@ def align_flows(year: Year) -> None:
     state.people.tilt = tilt
 
     def tilted(among: Residents, values: np.ndarray) -> np.ndarray:
-        values = values * totals.by_household(tilt, among.members)
+        values = values * totals.by_household(tilt, among)
         _times_members(values, as_words(among.members), totals.lineage_of(among), totals.factors(tilt))
         return values
 
@@ -67,10 +67,7 @@ def _usual_leaving(state: State, households: Residents) -> np.ndarray:
     relative = renting / (mix @ renting / mix.sum(axis=1))[:, None]
     chance = relative[..., None] * rates["leave_market"]
     chance[STUDENTS] = rates["students_leave"]
-    profile = profile_of(households.members)
-    place = (profile.stage * np.int32(len(renting)) + households.first_tenure) * chance.shape[
-        -1
-    ] + profile.reference_age
+    place = (households.stage * np.int32(len(renting)) + households.first_tenure) * chance.shape[-1] + households.age
     return np.clip(chance, 1e-9, 0.95).take(place)
 
 

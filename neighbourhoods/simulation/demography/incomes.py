@@ -5,7 +5,6 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from neighbourhoods.population.assumptions import INCOME_SPREAD
-from neighbourhoods.population.members import profile_of
 from neighbourhoods.simulation.settings.rules import demographic_rates
 from neighbourhoods.simulation.year import Year
 
@@ -24,13 +23,13 @@ def draw_incomes(year: Year) -> None:
     state = year.state
     households = state.households
     people = state.people
-    kind = people.kind_of(households.members)
+    kind = households.kind
     spread = np.sqrt(people.passing_share)
 
     # A fresh draw lifts a share of the deprived out, so it is made as often as gives the rate `leave_deprivation`.
     rate = demographic_rates(state.market.rules)["leave_deprivation"]
     often = np.minimum(rate / state.census.lifted_by_a_draw, 1).astype(np.float32) + np.float32(1e-12)
-    lots = year.uniform("passing income", households.key) / often.take(profile_of(households.members).reference_age)
+    lots = year.uniform("passing income", households.key) / often.take(households.age)
     drawn = spread * _NORMALS.take((lots.clip(max=1) * len(_NORMALS)).astype(np.int32), mode="clip")
     households.passing[:] = np.where(lots < 1, drawn, households.passing)
     own = households.lasting + households.passing

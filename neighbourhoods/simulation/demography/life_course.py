@@ -6,7 +6,8 @@ column that is among the events changes before households choose, and one that i
 
 import numpy as np
 
-from neighbourhoods.population.members import as_words, profile_of
+from neighbourhoods.population.members import as_words
+from neighbourhoods.simulation.state.people import type_of
 from neighbourhoods.simulation.year import Year
 
 
@@ -24,13 +25,9 @@ def draw_life_events(year: Year) -> None:
 
 def read_life_events(year: Year) -> None:
     """With members, births, types and ages follow from what has happened to them."""
-    members = year.state.households.members
-    profile = profile_of(members)
-    year.life_events = {
-        "birth": as_words(members == 0) > 0,
-        "type": profile.type,
-        "reference_age": profile.reference_age,
-    }
+    households = year.state.households
+    born = as_words(households.members == 0) > 0
+    year.life_events = {"birth": born, "type": type_of(households), "reference_age": households.age}
 
 
 def start_life_events(year: Year) -> None:

@@ -4,10 +4,11 @@ import numpy as np
 
 from neighbourhoods.population.age_bands import bands_within, span_of
 from neighbourhoods.population.assumptions import TYPES
-from neighbourhoods.population.members import STAGES, STUDENTS, count_by_band, people_in, profile_of
+from neighbourhoods.population.members import STAGES, STUDENTS, count_by_band, people_in
 from neighbourhoods.simulation.demography.turnover import projected_households
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.state.households import Residents
+from neighbourhoods.simulation.state.people import type_of
 
 _YOUNG = [STUDENTS, STAGES.index("under_25")]
 _STUDENT_AGE = 21
@@ -49,12 +50,13 @@ class Totals:
     def lineage_of(self, households: Residents) -> np.ndarray:
         return households.group // np.int32(self._run)
 
-    def features(self, members: np.ndarray, lineage: np.ndarray) -> np.ndarray:
-        """What each household adds to each total [household, total]."""
+    def features(self, households: Residents, rows: np.ndarray) -> np.ndarray:
+        """What some households add to each total [household, total]."""
+        members = households.members.take(rows, axis=0)
         count = len(members)
         by_band = count_by_band(members, self._of_age, np.arange(count), count)
-        of_levels = by_band.sum(axis=1, keepdims=True) * self._of_lineage[lineage]
-        return np.column_stack([np.ones(count), by_band @ self._bands, of_levels, self._marks(members).T])
+        of_levels = by_band.sum(axis=1, keepdims=True) * self._of_lineage[self.lineage_of(households)[rows]]
+        return np.column_stack([np.ones(count), by_band @ self._bands, of_levels, self._marks(households, rows).T])
 
     def of(self, households: Residents) -> np.ndarray:
         """The totals that some households come to."""
@@ -65,18 +67,17 @@ class Totals:
                 [len(members)],
                 people.sum(axis=0) @ self._bands,
                 people.sum(axis=1) @ self._of_lineage,
-                np.count_nonzero(self._marks(members), axis=1),
+                np.count_nonzero(self._marks(households, slice(None)), axis=1),
             ]
         )
 
-    def by_household(self, tilt: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def by_household(self, tilt: np.ndarray, households: Residents) -> np.ndarray:
         """The factor that a tilt gives each household's odds of staying for its stage and its type."""
         by_stage, by_type = np.split(tilt[self._marked], [len(_YOUNG)])
         scores = np.full((len(STAGES), len(TYPES)), tilt[0])
         scores[_YOUNG] += by_stage[:, None]
         scores[:, self._types] += by_type
-        profile = profile_of(members)
-        return np.exp(scores).take(profile.stage * np.int8(len(TYPES)) + profile.type)
+        return np.exp(scores).take(households.stage * np.int8(len(TYPES)) + type_of(households))
 
     def factors(self, tilt: np.ndarray) -> np.ndarray:
         """The factor that a tilt gives a household's odds of staying for each member [lineage, age as a byte]."""
@@ -115,8 +116,7 @@ class Totals:
         wanted = [households, *ages, *levels, *growth * young, *types * households / first[0]]
         return np.maximum(wanted, 0) * count / max(households, 1)
 
-    def _marks(self, members: np.ndarray) -> np.ndarray:
-        """Whether each household is in each young stage, and then of each aligned type [total, household]."""
-        profile = profile_of(members)
-        stages = profile.stage == np.array(_YOUNG, np.int8)[:, None]
-        return np.concatenate([stages, profile.type == self._types.astype(np.int8)[:, None]])
+    def _marks(self, households: Residents, rows: np.ndarray | slice) -> np.ndarray:
+        """Whether some households are in each young stage, and then of each aligned type [total, household]."""
+        stages = households.stage[rows] == np.array(_YOUNG, np.int8)[:, None]
+        return np.concatenate([stages, type_of(households)[rows] == self._types.astype(np.int8)[:, None]])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -49,25 +48,33 @@ class EquilibriumRun(ExpectedRun):
         if not state.preferences.changes:  # Utilities under different tastes cannot be compared.
             last.totals.update(self._welfare(self.flows.logsum + _common_gain(state) - before, slope))
         last.totals.update(stock_totals(state) | {"entered": drawn_in.clip(0).sum(), "left": (-drawn_in).clip(0).sum()})
-        yield replace(last, accounts=self._accounts(interventions, drawn_in.clip(0) / supply.sum(axis=1).clip(1e-300)))
+        yield replace(last, accounts=self._accounts(interventions, drawn_in.clip(0)))
 
     def _accounts(self, interventions: Interventions, drawn_in: np.ndarray) -> Accounts:
-        """The long run's accounts. Classes cannot tell newcomers apart, so they are a share of each tenure."""
+        """The long run's accounts, given the households that each tenure has gained.
+
+        Classes cannot tell who is new, so the gained households are taken to live where a tenure has grown. Those in
+        social homes were private tenants, as the agents' waiting list has it, and newcomers have taken their places.
+        """
         state = self.state
+        market = state.market
         staying = (mass_of(state) * (1 - self.flows.leaving)).ravel()
         self.placement = Placement(state.households.area, state.tenures(), staying, self.flows.arrivals[0].ravel())
         in_baseline = self.in_baseline and value_of(state, interventions.offers, self.in_baseline)
         accounts = accounts_of(state, state.coefficients, interventions, self.placement, in_baseline)
-        prices = state.prices
-        sizes = state.occupied().sum(axis=1)
-        mixing = np.eye(len(accounts.occupants))
-        for cohort, inside in zip(COHORTS, (prices.owned, prices.let, ~prices.traded), strict=False):
-            share = (drawn_in * sizes)[inside].sum() / max(sizes[inside].sum(), 1e-300)
-            mixing[cohort, cohort] -= share if state.market.groups.tenures else drawn_in[0]
-            mixing[COHORTS[-1], cohort] = 1 - mixing[cohort, cohort]
-        names = ("occupants", "received", "in_kind")
-        moved: dict[str, Any] = {name: np.einsum("ij,j...->i...", mixing, getattr(accounts, name)) for name in names}
-        return replace(accounts, worth=np.einsum("ij,qj...->qi...", mixing, accounts.worth), **moved)
+
+        occupied = state.occupied() + 1e-300
+        growth = (occupied - state.stock.first_occupied).clip(1e-300)
+        gained = drawn_in[:, None] * growth / growth.sum(axis=1, keepdims=True) / occupied
+        social = ~state.prices.traded
+        gained[state.prices.let] += drawn_in[social].sum() / max(occupied[state.prices.let].sum(), 1)
+        by_view = market.groups.tenure[market.viewers]
+        for values, tenures in ((accounts.occupants[None], slice(None)), (accounts.worth, by_view)):
+            new = values[:, COHORTS[:-1]].sum(axis=1) * gained[tenures].clip(max=1)
+            values[:, COHORTS[:-1]] *= 1 - gained[tenures].clip(max=1)
+            values[:, COHORTS[1]] += new * social[tenures, None]
+            values[:, COHORTS[-1]] += new * ~social[tenures, None]
+        return accounts
 
     def _welfare(self, gain: np.ndarray, slope: np.ndarray) -> dict[str, float]:
         """The mean change in expected utility by group and, given a price term, its worth in the price's units.
@@ -125,7 +132,7 @@ def _draw_households(state: State) -> np.ndarray:
     """Add the households that the price level draws in or drives out, and return their number in each tenure.
 
     They go where the stock has changed, so that every tenure's occupancy changes by the same amount. Homes do not make
-    poor people, so the deprived keep their share of the market.
+    poor people, so the deprived keep their share of the market: those in further social homes come from the others.
     """
     stock = state.stock
     households = stock.first_occupied.sum(axis=1)
@@ -138,11 +145,18 @@ def _draw_households(state: State) -> np.ndarray:
     sizes = state.tally().sum(axis=1)
     factors = np.ones(len(groups))
     margins = (
-        (groups.level["deprived"], groups.totals(sizes, "deprived")[:, 0] * (scale @ households) / sizes.sum()),
-        (groups.tenure, scale * households),
+        (
+            groups.level["deprived"],
+            groups.totals(sizes, "deprived")[:, 0] * (scale @ households) / sizes.sum(),
+            state.prices.traded[groups.tenure],
+        ),
+        (groups.tenure, scale * households, True),
     )
-    for level, totals in margins * _ROUNDS:
-        factors *= ((totals + 1e-12) / (np.bincount(level, factors * sizes, len(totals)) + 1e-12))[level]
+    for _ in range(_ROUNDS):
+        for level, totals, free in margins:
+            found = np.bincount(level, factors * sizes, len(totals))
+            movable = np.bincount(level, factors * sizes * free, len(totals))
+            factors *= np.where(free, (1 + (totals - found) / (movable + 1e-12)).clip(0.1)[level], 1)
     state.weights = state.weights * factors[state.households.group]
     state.areas.counts = state.tally()
     return (scale - 1) * households

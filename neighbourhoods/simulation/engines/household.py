@@ -9,7 +9,7 @@ import mesa
 import numpy as np
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.simulation.allocation.choosing import in_turn, weigh_options
+from neighbourhoods.simulation.allocation.choosing import weigh_options
 from neighbourhoods.simulation.engines.agents import AgentRun
 from neighbourhoods.simulation.engines.turns import Turns
 from neighbourhoods.simulation.year import Choices, Year
@@ -224,11 +224,11 @@ class HouseholdModel(mesa.Model):
         if self._views is not None:
             self._make_views()
 
-    def _step_agents(self, year: Year) -> Choices:
+    def _step_agents(self, year: Year, rows: np.ndarray) -> Choices:
         self._turns = Turns(year)
         views = self._make_views()
         keys = year.state.households.key
-        for row in in_turn(year, np.flatnonzero(year.state.households.housed)):
+        for row in rows:
             if int(keys[row]) not in self._removed:
                 self._stepping = views[int(keys[row])]
                 self._stepping.step()

@@ -18,12 +18,10 @@ def adjust_prices(year: Year) -> None:
     if state.assumed.price_response:
         occupied = state.market.groups.by_stock(state.areas.counts)
         usual = state.stock.usually_occupied
-        excess_demand = occupied + year.record.queue - state.constants.usual_queue - usual
         # Homes that stand empty because they are kept for some households are not on the market.
         owed = np.maximum(year.allocation.vacancies.places[1:], 0).sum(axis=0)
-        excess_demand += np.minimum(owed, np.maximum(usual - occupied, 0))
-        state.prices.respond_locally(excess_demand, state.stock, state.preferences.money)
-        state.prices.lengthen_waits(excess_demand, state.stock.usual_departures, state.preferences.money)
+        excess = occupied - usual + np.minimum(owed, np.maximum(usual - occupied, 0))
+        state.prices.respond_locally(excess, year.record.queue - state.constants.usual_queue, state.stock, state.preferences.money)
         adjust_price_level(state, state.assumed.level_speed)
     state.prices.note_free_rents()
 

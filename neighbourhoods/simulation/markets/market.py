@@ -1,6 +1,6 @@
 """One market as the simulator needs it: everything that replicates and arms have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -192,10 +192,20 @@ class Market:
         rounding = Streams(0).uniform(f"sampled {name}", self.synthesiser.area_keys)
         return np.floor(counts * self.rules.sample + rounding).astype(np.int64)
 
-    def own_shares(self, columns: Mapping[str, Any], group: int) -> dict[str, np.ndarray]:
-        """The own-group shares that the behaviour reads, as one group sees them."""
-        shares = [self.groups.own_shares(columns, group, grouping) for grouping in self._own]
-        return {name: values for of_grouping in shares for name, values in of_grouping.items()}
+    def views(
+        self, columns: dict[str, Any], prices: Callable[[int], Mapping[str, Any]] = lambda _: {}
+    ) -> list[dict[str, Any]]:
+        """Area columns as each view has them, with its own-group shares and the `prices` of its tenure.
+
+        Views that add nothing are the very same object, so that formulas need be worked out only once for them.
+        """
+        views = []
+        for group in self.viewers:
+            own = dict(prices(self.groups.tenure[group]))
+            for grouping in self._own:
+                own |= self.groups.own_shares(columns, group, grouping)
+            views.append(columns | own if own else columns)
+        return views
 
     def distances_from(self, origin: int) -> np.ndarray:
         tables.require(self.areas, ["x", "y"], f"The market {self.name}", "Distances need it.")

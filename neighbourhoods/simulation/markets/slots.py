@@ -68,8 +68,10 @@ class Slots:
         return len(self.feature)
 
     def values(self, views: Sequence[Mapping[str, Any]]) -> Values:
-        origin = np.array([self._utility.origin_values(columns, self.origins) for columns in views])
-        return Values(origin, np.array([self._utility.area_values(columns).T for columns in views]))
+        distinct = {id(columns): columns for columns in views}
+        origin = {key: self._utility.origin_values(columns, self.origins) for key, columns in distinct.items()}
+        area = {key: self._utility.area_values(columns).T for key, columns in distinct.items()}
+        return Values(*(np.array([part[id(columns)] for columns in views]) for part in (origin, area)))
 
     def laid_out(
         self, now: Values, first: Values, staying_cost: np.ndarray, moving_cost: np.ndarray, sorting: np.ndarray

@@ -226,4 +226,4 @@ def _amenity_views(state: State) -> list[list[dict[str, np.ndarray]]]:
     sizes = (market.columns["households"], market.dwellings / market.rules.sample)
     held = {name: np.maximum(size, 1) for name, size in zip(_NOT_AMENITIES, sizes, strict=True)}
     both = (state.areas.without_composition(), state.areas.counting_composition(state.assumed.feedback_worth))
-    return [[columns | held | market.own_shares(columns, group) for group in market.viewers] for columns in both]
+    return [market.views(columns | held) for columns in both]

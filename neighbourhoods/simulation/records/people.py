@@ -48,7 +48,7 @@ def move_rates_by_age(state: State, movers: np.ndarray) -> dict[str, float]:
     """The share of households that moved by choice, by the reference person's age."""
     if not state.market.rules.ageing:
         return {}
-    ages = profile_of(state.households.members).reference_age
+    ages = state.households.age
     living, moved = (
         np.add.reduceat(np.bincount(some, minlength=OLDEST + 1), list(AGES.values())) for some in (ages, ages[movers])
     )

@@ -107,7 +107,7 @@ PARAMETERS = {
         "The share of that change which the appraisal counts as a wider effect, outside its total.",
         "The feedback is an association, and nothing here says how much of it is a real gain."),
     # Tenures.
-    "tenure_elasticity": Parameter((0.2, 0.5), (0, 10), "calibrated",
+    "tenure_elasticity": Parameter((0.6, 1.2), (0, 10), "calibrated",
         "The rise in the odds of seeking a tenure for 1% lower costs in it, in %.",
         "About a tenth of a cut in housing benefit fell on rents (Brewer and others)."),
     "letting_speed": Parameter((0.2, 0.3), (0, 1), "assumed",
@@ -121,9 +121,6 @@ PARAMETERS = {
     "social_voids": Parameter((0.015, 0.025), (0, 0.5), "assumed",
         "The share of further social homes that usually stand empty.",
         "A home with a waiting list is empty only between tenancies."),
-    "wait_response": Parameter((0.25, 0.3), (0, 10), "assumed",
-        "The yearly loss of utility from a longer wait, if an area's excess demand for social homes equals its "
-        "lettings.", "It is about the fastest at which waits do not overshoot."),
     "vacancy_shrinkage": Parameter((0.5, 0.5), (0, 1), "assumed",
         "How far an area's usual vacancies lie from year 0's towards its tenure's rate.",
         "Year 0's vacancies already hold one year's chance.", True),

@@ -28,6 +28,8 @@ class Census:
         The variance of standing within a tenure and area.
     lasting_mean, lasting_spread
         The mean and the SD of the lasting parts of their incomes.
+    needs
+        The mean poverty line of each kind of household, in logs.
     margin_spread
         The SD of both parts together.
     lifted_by_a_draw
@@ -39,7 +41,7 @@ class Census:
         shape = (market.groups.stocks, len(market))
         tenure = market.groups.tenure[households.group]
         cell = (tenure * len(market) + households.area).astype(np.int32)
-        stage = people.stage_of(households.members).astype(np.int32)
+        stage = households.stage.astype(np.int32)
         self.stages = tally(stage, cell, people.stages, shape[0] * shape[1]).reshape(-1, *shape)
         living = self.stages.sum(axis=0)
 
@@ -56,7 +58,10 @@ class Census:
         self.standing_variance = max(float(np.var(standing - self.standing.ravel()[cell])), 0.1)
         self.lasting_mean = float(households.lasting.mean())
         self.lasting_spread = float(households.lasting.std())
+        lines = np.log(households.poverty_line)
+        of_kind = np.bincount(households.kind, lines, people.kinds) + _PRIOR_HOUSEHOLDS * lines.mean()
+        self.needs = (of_kind / (np.bincount(households.kind, minlength=people.kinds) + _PRIOR_HOUSEHOLDS)).astype(np.float32)
         self.margin_spread = float((households.lasting + households.passing).std())
-        margins = (households.lasting + people.income_effects[people.kind_of(households.members)])[households.poor]
+        margins = (households.lasting + people.income_effects[households.kind])[households.poor]
         lifted = ndtr(margins / np.sqrt(people.passing_share + 1e-9))
         self.lifted_by_a_draw = float((lifted.sum() + 0.5) / (len(lifted) + 1))

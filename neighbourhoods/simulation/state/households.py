@@ -46,6 +46,9 @@ class Residents(Households):
         Which of the changes of taste in force apply to it, as bits.
     members
         Its members' ages [household, place], as `population.members` lays them out. Without ageing it has no places.
+    age, stage, kind
+        What its members make it: its older head's age, and the numbers of its life stage and of its type in its band
+        of ages. They are zero without ageing.
     """
 
     seeking: np.ndarray
@@ -63,6 +66,9 @@ class Residents(Households):
     first_deprived: np.ndarray
     taste_changes: np.ndarray
     members: np.ndarray
+    age: np.ndarray
+    stage: np.ndarray
+    kind: np.ndarray
 
     @property
     def housed(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from neighbourhoods.population.households import Households
 from neighbourhoods.population.members import STAGES, profile_of
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.settings.parameters import Assumed
+from neighbourhoods.simulation.state.households import Residents
 
 AGES = {"under_25": 0, "25_34": 25, "35_49": 35, "50_64": 50, "65_plus": 65}  # Each band's first age.
 _BAND_OF_AGE = np.searchsorted(list(AGES.values())[1:], np.arange(128), side="right").astype(np.int8)
@@ -42,11 +43,9 @@ class People:
         """The members of year 0's households. Their columns are made to agree with them."""
         return np.empty((len(households), 0), np.int8)
 
-    def stage_of(self, members: np.ndarray) -> np.ndarray:
-        return np.zeros(len(members), np.int8)
-
-    def kind_of(self, members: np.ndarray) -> np.ndarray:
-        return np.zeros(len(members), np.int8)
+    def classify(self, members: np.ndarray) -> dict[str, np.ndarray]:
+        """Some households' `age`, `stage` and `kind`."""
+        return {name: np.zeros(len(members), np.int8) for name in ("age", "stage", "kind")}
 
 
 class AgeingPeople(People):
@@ -69,12 +68,15 @@ class AgeingPeople(People):
             describe(households, members)
         return members
 
-    def stage_of(self, members: np.ndarray) -> np.ndarray:
-        return profile_of(members).stage
-
-    def kind_of(self, members: np.ndarray) -> np.ndarray:
+    def classify(self, members: np.ndarray) -> dict[str, np.ndarray]:
         profile = profile_of(members)
-        return profile.type * np.int8(len(AGES)) + _BAND_OF_AGE.take(profile.reference_age)
+        kind = profile.type * np.int8(len(AGES)) + _BAND_OF_AGE.take(profile.reference_age)
+        return {"age": profile.reference_age, "stage": profile.stage, "kind": kind}
+
+
+def type_of(households: Residents) -> np.ndarray:
+    """The number of the type that each household's members now make it."""
+    return households.kind // np.int8(len(AGES))
 
 
 def describe(households: Households, members: np.ndarray) -> None:

@@ -6,7 +6,8 @@ The rise in an area's log price since year 0 is the sum of three parts.
 - The local part follows the area's excess demand, pooled over the tenures that have a market price. Its mean is zero.
 - The tilt tells rents from prices. It follows the excess demand for renting less that for owning, over the market.
 
-Social rents never change. A waiting list does the work of the local part there, and deters only those who move in.
+Social rents never change. Agents' social homes are let from a waiting list. In an equilibrium a wait does the work of the
+local part there, and deters only those who move in.
 """
 
 from collections.abc import Mapping
@@ -133,15 +134,18 @@ class Prices:
         """The price that a limit on affordability is held against. A social home has none."""
         return np.where(self.traded[:, None], columns.get("price", 0.0) * np.exp(self.log_change_paid), 0.0)
 
-    def respond_locally(self, excess_demand: np.ndarray, stock: Stock, money: Money) -> None:
+    def respond_locally(self, excess_occupied: np.ndarray, excess_queue: np.ndarray, stock: Stock, money: Money) -> None:
         """Raise the local part and the tilt by `price_response` times the excess demand, as a share of the stock.
+
+        An area's excess demand is the households that live or queue there, beyond the usual. A tenure's leaves out
+        the queues, since those who miss one area nearly always find another.
 
         Where a cap binds, the excess demand for renting cannot move the rent, and is left out. No price moves further
         in a year than would clear its excess at once, given the usual departures, since it would then overshoot.
         """
         free = self.traded[:, None] & (self.log_change_paid == self.log_change)
         dwellings = stock.dwellings * free
-        excess = excess_demand * free
+        excess = excess_occupied * free
         sizes = dwellings.sum(axis=1)
         overall = excess.sum() / max(sizes.sum(), 1)
         tilt = (excess.sum(axis=1) - sizes * overall) / np.maximum(sizes, max(sizes.sum() / 20, 1))
@@ -151,20 +155,13 @@ class Prices:
         turnover = 2 * (stock.usual_departures * free).sum(axis=0) + 1e-9
         weight = money.weight if self.by_own_terms else money.typical * self.market_value[self.main_owned]
         response = self._assumed.price_response
-        pressure = _local_pressure(excess.sum(axis=0), pooled)
+        pressure = _local_pressure((excess + excess_queue * free).sum(axis=0), pooled)
         clearing = np.log1p(np.abs(pressure) * pooled / turnover) / weight
         local = np.clip(response * pressure, -clearing, clearing)
         local -= (local * pooled).sum() / max(pooled.sum(), 1) * (pooled > 0)
         tilt *= min(response, pooled.sum() / (weight * turnover).sum())
         rise = (local + tilt[:, None]) * self.traded[:, None]
         self.relative = np.clip(self.relative + rise, -_FURTHEST, _FURTHEST)
-
-    def lengthen_waits(self, excess_demand: np.ndarray, lettings: np.ndarray, money: Money) -> None:
-        """Make the wait for a social home follow its excess demand, as a share of the usual yearly `lettings`."""
-        for tenure in np.flatnonzero(~self.traded):
-            pressure = _local_pressure(excess_demand[tenure], lettings[tenure])
-            rise = self._assumed.wait_response * pressure / money.weight
-            self.relative[tenure] = np.clip(self.relative[tenure] + rise, -_FURTHEST, _FURTHEST)
 
     def respond_overall(self, stock: float, households: float, income: float, speed: float) -> None:
         """Move the level, and the households that it draws, a share `speed` of the way to their long-run values.

@@ -179,10 +179,7 @@ class State:
         """The area columns as each of the market's views has them. Only a part of the feedback is felt."""
         market = self.market
         columns = self.areas.counting_composition(self.assumed.feedback_felt)
-        return [
-            columns | market.own_shares(columns, group) | self.prices.as_seen(columns, market.groups.tenure[group])
-            for group in market.viewers
-        ]
+        return market.views(columns, lambda tenure: self.prices.as_seen(columns, tenure))
 
     def values_to_weigh(self) -> Values:
         """What the behaviour's terms read of the areas when households choose.
@@ -196,7 +193,8 @@ class State:
     def _residents(self, households: Households, members: np.ndarray) -> Residents:
         people = self.people
         count = len(households)
-        kind = people.kind_of(members)
+        classes = people.classify(members)
+        kind = classes["kind"]
         deprived = households.columns["deprived"] == 1
         incomes = first_incomes(households, kind, people.kinds, people.passing_share, self.streams)
         people.income_effects = incomes.effects
@@ -221,6 +219,7 @@ class State:
             first_deprived=deprived,
             taste_changes=np.zeros(count, np.uint16),
             members=members,
+            **classes,
         )
 
     def _life_course(self) -> dict[str, Transitions]:

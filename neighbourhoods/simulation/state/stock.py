@@ -30,8 +30,6 @@ class Stock:
         In each area, the homes that have passed from owning to letting as yields changed, net of those sold.
     turnover
         The homes given up for each dwelling, in recent years.
-    switching
-        For each tenure, the households that have come to it by choice from another, net, in a recent year.
     """
 
     def __init__(self, market: Market, assumed: Assumed, streams: Streams, occupied: np.ndarray) -> None:
@@ -43,7 +41,6 @@ class Stock:
         self.done: dict[object, np.ndarray] = {}
         self.newly_let = np.zeros(len(market), dtype=np.int64)
         self.turnover = np.full(self.first.shape, market.move_rate)
-        self.switching = np.zeros(len(occupied))
 
         empty = self.first - occupied
         rate = (empty.sum(axis=1) + empty.sum() / self.first.sum()) / (self.first.sum(axis=1) + 1)
@@ -83,12 +80,11 @@ class Stock:
         """The homes that are given up in a usual year."""
         return self.turnover * self.dwellings
 
-    def note_flows(self, departures: np.ndarray, switching: np.ndarray) -> None:
+    def note_flows(self, departures: np.ndarray) -> None:
         """Bring the usual flows a step towards this year's, so that they follow a lasting change in mobility."""
         overall = (departures.sum(axis=1) + self.turnover.mean()) / (self.dwellings.sum(axis=1) + 1)
         rate = (departures + _PRIOR_DWELLINGS * overall[:, None]) / (self.dwellings + _PRIOR_DWELLINGS)
         self.turnover = _FLOW_MEMORY * self.turnover + (1 - _FLOW_MEMORY) * np.minimum(rate, 1)
-        self.switching = (self.switching + switching) / 2
 
     def _chance_in(self, empty: np.ndarray, shrinkage: float) -> np.ndarray:
         """How far the usual vacancies are from year 0's, which hold the chance of one year's moves.
