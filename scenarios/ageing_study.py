@@ -5,10 +5,10 @@ python scenarios/ageing_study.py AREAS MARKET
 
 import sys
 
-import numpy as np
 import pandas as pd
 
 import neighbourhoods as nh
+from neighbourhoods.simulation.state.households import FORMED
 
 YEARS = 10
 
@@ -26,14 +26,23 @@ class Residence(nh.Process):
             market.record(f"under_{limit}_all", (years < limit).mean())
             for name, share in (years < limit).groupby(tenure, observed=True).mean().items():
                 market.record(f"under_{limit}_{name}", share)
-        turnover = market._year.turnover
-        formed = np.isin(households.key, np.concatenate([some.key for some in turnover.formed]))
-        market.record("formed_private", (tenure[formed] == "private").mean())
+
+
+class FirstHomes(nh.Process):
+    """Records the share of newly formed households that have picked a private tenancy."""
+
+    before = "move_households"
+
+    def step(self, market):
+        state = market._state
+        joined = market._year.allocation.joined
+        tenures = state.market.groups.tenure[joined.groups[state.households.seeking[joined.rows] == FORMED]]
+        market.record("formed_private", state.prices.let[tenures].mean())
 
 
 def main():
     place = nh.read_geography(sys.argv[1]).market(sys.argv[2])
-    results = nh.Scenario(place, processes=[Residence()], years=YEARS, replicates=2).run()
+    results = nh.Scenario(place, processes=[Residence(), FirstHomes()], years=YEARS, replicates=2).run()
     means = results.indicators().query("year > 3").groupby("indicator")["value"].mean()
     print((100 * means.filter(regex="^(move_rate|under_|formed_)")).round(1).to_string())
     print("For every 1,000 people:")

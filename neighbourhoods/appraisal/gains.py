@@ -44,7 +44,7 @@ class Appraiser:
         """The policy arm's indicators, for year 0 and then each year of the accounts.
 
         `residents` says where those who lived in the targeted areas in year 0 are [arm, year from 1, tenure, area].
-        An engine that follows no households gives None, and as many as live in those areas in the baseline are taken for them.
+        An engine that follows no households gives None. As many as live there in the baseline then stand for them.
         """
         followed = [None] * len(policy) if residents is None else residents.swapaxes(0, 1)
         years = [self._year(*each) for each in zip(baseline, policy, followed, strict=True)]

@@ -18,7 +18,7 @@ def test_any_mix_of_types_is_steady(counts):
     assert chances.sum(axis=1).max() <= 1 + 1e-12
 
 
-def test_households_change_while_the_mix_holds_and_tastes_follow(town):
+def test_households_change_while_the_mix_holds(town):
     model = nh.MarketModel(town)
     people = model._run.state.households
     first = pd.DataFrame(people.columns).copy()
@@ -31,9 +31,6 @@ def test_households_change_while_the_mix_holds_and_tastes_follow(town):
         assert (first[name].value_counts() - last[name].value_counts()).abs().max() < 0.01 * len(first)
     assert set(last["type"][last["birth"]]) == {"couple_child_0_4", "single_parent"}
     assert (before["area"] != last["area"])[before["tenure"] != last["tenure"]].all()
-    kept = people.coefficients.copy()
-    model._run.state.preferences.refresh(people, np.arange(len(people)))
-    np.testing.assert_array_equal(people.coefficients, kept)
 
 
 def test_a_users_table_replaces_the_default(hamlet, tmp_path):

@@ -223,15 +223,14 @@ def test_under_any_mix_nobody_vanishes_no_stock_overfills_and_agents_match_the_b
     for _ in range(3):
         model.step()
         single.step()
-        expected += sum(sign * model._run.latest.totals.get(name, 0) for name, sign in FLOWS.items())
-        assert (
-            len({*state.households.key, *state.unhoused.key}) == len(state.households) + len(state.unhoused) == expected
-        )
+        expected += sum(sign * model._run.latest.record.totals.get(name, 0) for name, sign in FLOWS.items())
+        households = state.households
+        assert len(set(households.key)) == len(households) == expected
         living = np.zeros_like(state.stock.dwellings)
-        np.add.at(living, (state.households.columns["tenure"].codes, state.households.area), 1)
+        np.add.at(living, (households.columns["tenure"].codes, households.area), households.housed)
         assert (living <= state.stock.dwellings).all()
-        assert model._run.latest.totals == pytest.approx(single._run.latest.totals)
+        assert model._run.latest.record.totals == pytest.approx(single._run.latest.record.totals)
     history = model.history()
     pd.testing.assert_frame_equal(history, single.history(), check_exact=True)
-    assert sorted(single.agents.get("area")) == sorted(state.households.area)
+    assert sorted(single.agents.get("area")) == sorted(households.area[households.housed])
     assert (history.groupby("area")["households"].diff().fillna(0) == history.eval("moves_in - moves_out")).all()

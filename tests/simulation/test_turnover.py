@@ -11,7 +11,7 @@ from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.population.life_events import Chances, age_and_die
 from neighbourhoods.population.members import nobody
 from neighbourhoods.scenarios.execution import tasks
-from neighbourhoods.simulation.state.lots import by_halves, by_lot
+from neighbourhoods.simulation.state.lots import first_in_line
 
 QUICK = {"run_in": 5, "replicates": 1, "years": 4}
 KEYS = Streams(1).bits("keys", np.arange(100_000, dtype=np.uint64))
@@ -24,17 +24,7 @@ def test_the_lowest_lots_in_each_cell_are_picked(seed):
     lots = rng.exponential(size=200)
     wanted = rng.integers(-2, 45, 7)
     ranks = pd.Series(lots).groupby(cells).rank().to_numpy()
-    for limits in (None, np.zeros(len(wanted)), np.linspace(0, 1, len(wanted))):
-        assert sorted(by_lot(cells, wanted, lots, limits)) == np.flatnonzero(ranks <= wanted[cells]).tolist()
-
-
-def test_draws_by_halves_follow_their_weights_and_mostly_outlast_a_change_in_one():
-    weights = np.random.default_rng(1).exponential(size=300) * (np.arange(300) % 7 > 0)
-    places = by_halves(weights, KEYS)
-    expected = len(KEYS) * weights / weights.sum()
-    assert (np.abs(np.bincount(places, minlength=300) - expected) <= 4.5 * np.sqrt(expected)).all()
-    weights[0] = weights.sum() / 100
-    assert (by_halves(weights, KEYS) != places).mean() < 0.08  # Drawn with one number, 60% would change.
+    assert sorted(first_in_line(cells, wanted, lots)) == np.flatnonzero(ranks <= wanted[cells]).tolist()
 
 
 def test_members_die_independently_at_their_own_rates():
@@ -70,15 +60,14 @@ def test_a_tenant_who_buys_sets_off_no_rush_of_moves(village):
 
 
 @pytest.mark.parametrize(
-    ("policy", "arms"),
+    "policy",
     [
-        (nh.Regenerate(where="imd_decile <= 5", change=-1), 1),
-        (nh.Build(where="imd_decile <= 5", share=0.1), 1),
-        (nh.Regenerate(where="imd_decile > 5", change=-1), 2),
-        (nh.Vouchers(where="imd_decile <= 5", amount=2000), 2),
+        nh.Build(where="imd_decile <= 5", share=0.1),
+        nh.Regenerate(where="imd_decile > 5", change=-1),
+        nh.Vouchers(where="imd_decile > 5", amount=2000),
     ],
 )
-def test_a_cached_baseline_is_used_only_where_it_gives_the_same_results(village, tmp_path, monkeypatch, policy, arms):
+def test_a_cached_baseline_serves_any_policy_and_gives_the_same_results(village, tmp_path, monkeypatch, policy):
     nh.Scenario(village, policies=[nh.Regenerate(where="imd_decile <= 5", change=-0.5)], **QUICK).run(cache=tmp_path)
     scenario = nh.Scenario(village, policies=[policy], **QUICK)
     afresh = scenario.run()
@@ -86,7 +75,7 @@ def test_a_cached_baseline_is_used_only_where_it_gives_the_same_results(village,
     record = tasks.record
     monkeypatch.setattr(tasks, "record", lambda *arguments: recorded.append(1) or record(*arguments))
     cached = scenario.run(cache=tmp_path)
-    assert len(recorded) == arms
+    assert len(recorded) == 1
     for table in ("areas", "indicators", "journeys"):
         pd.testing.assert_frame_equal(getattr(cached, table)(), getattr(afresh, table)(), check_exact=True)
 
@@ -123,7 +112,7 @@ def test_people_age_by_default_only_where_they_can(village, caplog):
     assert swept.query("indicator == 'deaths'")["engine"].unique().tolist() == ["agents"]
 
 
-def test_entrants_bid_up_the_price_of_a_better_area_that_is_full(town):
+def test_newcomers_bid_up_the_price_of_a_better_area_that_is_full(town):
     worst = town.areas["imd_decile"] <= 2
     full = nh.read_geography(town.areas.assign(dwellings=town.areas["dwellings"].mask(worst, town.areas["households"])))
     policy = nh.Regenerate(where="imd_decile <= 2", change=-0.5)
@@ -137,8 +126,8 @@ class Park(nh.Policy):
         levers.attract(areas, 1.0, households)
 
 
-def test_entrants_weigh_an_amenity_as_a_logit_does(town):
-    """Movers are shut out, so all who move in are entrants, and there is room for them."""
+def test_newcomers_weigh_an_amenity_as_a_logit_does(town):
+    """Movers are shut out, so all who move in are newcomers, and there is room for them."""
     roomy = nh.read_geography(town.areas.assign(dwellings=2 * town.areas["households"]))
     policies = [Park(where="deprivation > 0"), nh.MovingCost(change=30)]
     results = nh.Scenario(roomy, policies=policies[1:], **QUICK | {"years": 1}).run()

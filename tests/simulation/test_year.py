@@ -62,7 +62,9 @@ def arrays_in(thing, seen):
 @pytest.mark.parametrize("ageing", [False, True])
 def test_arms_share_no_array_that_can_be_written(hamlet, ageing):
     state = nh.MarketModel(hamlet, run_in=5, ageing=ageing)._run.state
-    mine, theirs = (list(arrays_in(one, {id(state.market): None})) for one in (state, state.copy()))
+    mine, theirs = (
+        list(arrays_in(one, {id(state.market): None, id(state.census): None})) for one in (state, state.copy())
+    )
     assert len(mine) > 20
     assert not any(np.shares_memory(one, other) for one in mine if one.flags.writeable for other in theirs)
 

@@ -178,7 +178,7 @@ def _policies_and_code(plan: Plan) -> list[Any]:
 def code_version() -> str:
     """A hash of the code that results depend on, which a version number would miss in a checkout."""
     package = Path(__file__).parents[2]
-    folders = ("choice", "geography", "population", "simulation", "scenarios")
+    folders = ("choice", "geography", "population", "simulation", "appraisal", "scenarios")
     paths = [path for name in folders for path in sorted((package / name).rglob("*.py"))]
     return _hash([path.read_text("utf-8") for path in [package / "expressions.py", *paths]])
 

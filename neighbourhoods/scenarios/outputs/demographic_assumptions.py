@@ -18,7 +18,7 @@ def demographic_assumptions(geography: Geography, rules: RunSettings) -> list[st
         f"People die, are born, leave home, pair, part and leave the market at the rates of {rates}the default table. "
         "Its deaths, births and departures are national figures, and the rest are assumed.",
         "New households and arrivals have their members, incomes and tastes before they search for a home. Incomes "
-        "follow type and age, and the baseline keeps the deprived share of each. How much of an income lasts is assumed.",
+        "follow type and age, and the baseline keeps the deprived share of each. How far incomes last is assumed.",
         "Gains for year 0's groups of households count only those still in the market. Later households are newcomers.",
     ]
     if not any(map(span_of, geography.areas.columns)):

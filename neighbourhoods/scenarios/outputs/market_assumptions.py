@@ -40,7 +40,7 @@ def _of_tastes(plan: Plan, utility: Utility, spans: dict[str, Span]) -> list[str
             else "A household's own tastes apply to changes in places too, so some households dislike an improvement."
         )
     stated.append(
-        "A change that all areas share moves nobody, and a change in a place is worth the mean of its push and its pull."
+        "A change that all areas share moves nobody, and any change is worth the mean of its push and its pull."
         if changes_are_relative(rules)
         else "Push and pull are read literally, so a change that all areas share changes how many move."
     )

@@ -1,4 +1,4 @@
-"""The character of a place: whom it draws, by life stage, group and income. A new home has no history, and dilutes it."""
+"""The character of a place: whom it draws, by life stage, group and income. New homes dilute it."""
 
 import numpy as np
 
@@ -7,21 +7,25 @@ from neighbourhoods.simulation.state.state import State
 
 # Younger households also leave a place that no longer suits them, as a new family leaves a student area.
 LEAVES_IF_UNSUITED = np.array([stage not in ("50_64", "65_plus") for stage in STAGES])
+YOUNG = np.array([stage.startswith("25_34") for stage in STAGES])
 
 
 def stage_affinity(state: State) -> np.ndarray:
     """The log of a stage's share of year 0's households in each place, over its share in the tenure.
 
-    The result is an array [stage, tenure, area]. New homes count as having the market's mix of stages. So do a few
-    more everywhere, so that a small count is not taken at its word.
+    The result is an array [stage, tenure, area]. A few more households everywhere count as having the market's mix of
+    stages, so that a small count is not taken at its word. So do new homes, but that they draw the young.
     """
     counts = state.census.stages
     usual = counts.sum(axis=-1, keepdims=True) + 1e-9
     usual = usual / usual.sum(axis=0)
     prior = np.full((len(counts), 1, 1), state.assumed.stage_prior)
     prior[STUDENTS] = state.assumed.student_prior
-    ordinary = prior * state.market.rules.sample + _new_homes(state)
-    return np.log((counts / usual + ordinary) / (counts.sum(axis=0) + ordinary))
+    prior *= state.market.rules.sample
+    new = state.assumed.new_home_weight * _new_homes(state)
+    youth = np.where(YOUNG[: len(counts)], state.assumed.new_home_youth, 1)[:, None, None]
+    youth = youth / (youth * usual).sum(axis=0)
+    return np.log((counts / usual + prior + youth * new) / (counts.sum(axis=0) + prior + new))
 
 
 def group_affinity(state: State) -> np.ndarray:

@@ -70,11 +70,13 @@ def choose_homes(year: Year) -> None:
 
 
 def house_newcomers(year: Year) -> None:
-    """New households and arrivals pick last. They leave no home, so no limit on the length of a move binds them."""
+    """New households and arrivals pick last. They leave no home, so distance deters them less and no radius binds."""
     allocation = year.allocation
     rows = np.flatnonzero(year.state.households.seeking > DISPLACED)
     allocation.seek(rows, seek_tenures(year, _occupied(year), rows))
-    utilities = allocation.options.utilities
+    utilities, tastes, _ = allocation.options
+    of_pairs = np.flatnonzero(tastes.feature > utilities.area.shape[1])
+    tastes.coefficients[rows[:, None], of_pairs] *= year.state.assumed.newcomer_ties
     allocation.joined = _find_homes(year, rows, utilities._replace(reach=np.full_like(utilities.reach, np.inf)))
 
 

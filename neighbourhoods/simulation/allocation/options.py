@@ -119,7 +119,7 @@ def _area_utilities(state: State, parts: _Parts) -> tuple[inputs.AreaUtilities, 
     affinity = character.stage_affinity(state)[:, None, market.groups.tenure]
     push = state.assumed.stage_push * character.LEAVES_IF_UNSUITED[:stages, None, None, None]
     staying = parts.staying + state.constants.stage_inertia[:, None, None, None] + push * affinity
-    moving = (parts.moving + affinity).reshape(-1, len(market))
+    moving = (parts.moving + state.assumed.stage_pull * affinity).reshape(-1, len(market))
     view = np.tile((market.view + len(market.viewers) * np.arange(sets)[:, None]).ravel(), stages)
     utilities = inputs.AreaUtilities(
         edges=market.edges,

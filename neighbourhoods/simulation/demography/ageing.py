@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from neighbourhoods.simulation.state.state import State
 from neighbourhoods.population import life_events
 from neighbourhoods.population.members import MAN, NOBODY, WOMAN
 from neighbourhoods.simulation.settings.rules import demographic_rates
 from neighbourhoods.simulation.state.households import FORMED, Residents
 from neighbourhoods.simulation.state.people import describe
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 

@@ -21,7 +21,9 @@ def adjust_prices(year: Year) -> None:
         # Homes that stand empty because they are kept for some households are not on the market.
         owed = np.maximum(year.allocation.vacancies.places[1:], 0).sum(axis=0)
         excess = occupied - usual + np.minimum(owed, np.maximum(usual - occupied, 0))
-        state.prices.respond_locally(excess, year.record.queue - state.constants.usual_queue, state.stock, state.preferences.money)
+        state.prices.respond_locally(
+            excess, year.record.queue - state.constants.usual_queue, state.stock, state.preferences.money
+        )
         adjust_price_level(state, state.assumed.level_speed)
     state.prices.note_free_rents()
 

@@ -60,7 +60,9 @@ class Census:
         self.lasting_spread = float(households.lasting.std())
         lines = np.log(households.poverty_line)
         of_kind = np.bincount(households.kind, lines, people.kinds) + _PRIOR_HOUSEHOLDS * lines.mean()
-        self.needs = (of_kind / (np.bincount(households.kind, minlength=people.kinds) + _PRIOR_HOUSEHOLDS)).astype(np.float32)
+        self.needs = (of_kind / (np.bincount(households.kind, minlength=people.kinds) + _PRIOR_HOUSEHOLDS)).astype(
+            np.float32
+        )
         self.margin_spread = float((households.lasting + households.passing).std())
         margins = (households.lasting + people.income_effects[households.kind])[households.poor]
         lifted = ndtr(margins / np.sqrt(people.passing_share + 1e-9))

@@ -134,7 +134,9 @@ class Prices:
         """The price that a limit on affordability is held against. A social home has none."""
         return np.where(self.traded[:, None], columns.get("price", 0.0) * np.exp(self.log_change_paid), 0.0)
 
-    def respond_locally(self, excess_occupied: np.ndarray, excess_queue: np.ndarray, stock: Stock, money: Money) -> None:
+    def respond_locally(
+        self, excess_occupied: np.ndarray, excess_queue: np.ndarray, stock: Stock, money: Money
+    ) -> None:
         """Raise the local part and the tilt by `price_response` times the excess demand, as a share of the stock.
 
         An area's excess demand is the households that live or queue there, beyond the usual. A tenure's leaves out
