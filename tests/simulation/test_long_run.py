@@ -37,6 +37,22 @@ def test_a_search_leaves_an_unstable_point_as_plain_steps_would():
     assert solution.converged and tried[-1][0] == pytest.approx(brentq(lambda x: np.tanh(1.02 * x) - x, 0.1, 1))
 
 
+@pytest.mark.parametrize("slowest", [0.9, 0.99, 0.999])
+def test_a_search_comes_within_its_tolerance_of_a_point_that_attracts_slowly(slowest):
+    """A residual of 1e-9 leaves the slowest coordinate 1e-9 / (1 − slowest) from the answer."""
+    rates = np.append(np.linspace(0, 0.8, 40), slowest)
+    answer = np.cos(np.arange(len(rates)))
+    errors = []
+
+    def step(point, rough):
+        errors.append(np.abs(point - answer).max())
+        change = (1 - rates) * np.tanh(answer - point)
+        return Step(change, np.abs(change).max(), np.abs(change).max())
+
+    assert solve(step, answer + 0.1, 1e-9, limit=300).converged
+    assert errors[-1] <= 1e-9
+
+
 @pytest.mark.parametrize("limit", [4, 100])
 def test_the_last_step_is_never_rough(limit):
     solution, tried = followed(lambda x: np.cos(x) - x, 3.0, limit=limit)

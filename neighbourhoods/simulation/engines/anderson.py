@@ -12,7 +12,8 @@ _NEAR = 1e-3
 _ADRIFT = 1e-6  # A smaller change is no guide to direction.
 _ROUGH_GAP = 3e-5  # Nearer than this, the error of a rough step would matter.
 _ROUGH_STEPS = 60
-_STALLED = 20  # Steps in which the residual has not halved.
+_DOUBT = 10  # How many times too short the estimate of the distance to the answer may be.
+_STALLED = 20  # Steps in which the error has not halved.
 _ROUNDING = 100  # How many times its tolerance a search may stall at, and still have converged.
 
 
@@ -46,7 +47,11 @@ class Solution(NamedTuple):
 def solve(
     step: Callable[[np.ndarray, bool], Step], point: np.ndarray, tolerance: float, limit: int, plain: int = 3
 ) -> Solution:
-    """Follow `step` from a point until the residual is small. Its second argument says whether it may be rough.
+    """Follow `step` from a point until the error is small. Its second argument says whether it may be rough.
+
+    If plain steps contract at a rate r, the answer is gap / (1 − r) away, which near a tipping point is far more than
+    the gap. The most that acceleration has lately stretched a step estimates 1 / (1 − r). Both that distance and the
+    residual have to come within the tolerance.
 
     Acceleration is drawn to unstable fixed points too, so it waits for `plain` steps or until one is near.
     Close to a tipping point it can stall just short of the tolerance, which counts as converging.
@@ -54,14 +59,15 @@ def solve(
     """
     history = _History(len(point))
     least = np.inf
-    residuals = []
+    errors = []
+    stretches = [0.0]
     rough = False
     for iteration in range(1, limit + 1):
         threads.stop_if_abandoned()
         change, residual, gap, known = step(point, rough)
-        residuals.append(residual)
-        stalled = iteration > _STALLED and residuals[-_STALLED] / 2 < residual <= _ROUNDING * tolerance
-        converged = known or (not rough and (residual <= tolerance or stalled))
+        errors.append(error := max(residual, _DOUBT * gap * max(stretches[-_MEMORY:])))
+        stalled = iteration > _STALLED and errors[-_STALLED] / 2 < error <= _ROUNDING * tolerance
+        converged = known or (not rough and (error <= tolerance or stalled))
         if converged or not np.isfinite(residual):
             break
         rough = (rough or iteration == 1) and gap > _ROUGH_GAP and iteration < min(_ROUGH_STEPS, limit - 1)
@@ -70,7 +76,9 @@ def solve(
             history.forget()
             least = size
         least = min(least, size)
-        point = history.accelerated(point + change, change)
+        onward = history.accelerated(point + change, change)
+        stretches.append(np.abs(onward - point).max() / (np.abs(change).max() + 1e-300))
+        point = onward
     return Solution(bool(converged), iteration, float(residual))
 
 
