@@ -1,13 +1,24 @@
-"""Samples of every stored format's every version must go on opening. Never regenerate them. They are synthetic."""
+"""Samples of every stored format's every version must go on opening. Never regenerate them. They are synthetic.
 
+Reports and calibrated starts are left out of them, since both are made again when they are missing.
+"""
+
+import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import neighbourhoods as nh
+from neighbourhoods.app.drafts import Draft
+from neighbourhoods.app.scenario_files import read_draft
+from neighbourhoods.app.views import results_view
+from neighbourhoods.app.workspace import SCENARIO, Workspace
 from neighbourhoods.errors import cautions_among
 from neighbourhoods.estimation.discrete.result import fitted_of
+from neighbourhoods.files.folders import hold
+from neighbourhoods.files.output import read_record
 
 STORED = Path(__file__).parent / "stored"
 
@@ -69,3 +80,41 @@ def test_run_format_2_opens_whole():
 def test_a_stored_runs_cautions_keep_their_type(name):
     cautions = cautions_among(nh.read_results(STORED / name).record["assumptions"])
     assert "The geography is synthetic: it is not a real place." in cautions and len(cautions) < 4
+
+
+def test_behaviour_format_2_opens_whole():
+    behaviour = nh.read_behaviour(STORED / "fit-2")
+    written = pd.read_csv(STORED / "fit-2" / "estimates.csv", index_col="parameter")
+    pd.testing.assert_series_equal(behaviour.draws.mean()[written.index], written["estimate"], check_names=False)
+    assert any("0.25 apart" in note for note in cautions_among(behaviour.notes))
+
+
+def test_geography_format_1_keeps_its_codes_sources_and_credit():
+    geography = nh.read_geography(STORED / "geography-1.parquet")
+    assert geography.areas["area"].tolist() == ["011", "012"] and geography.credit == ("Invented.",)
+    assert [source["file"] for source in geography.sources] == ["homes.csv"]
+
+
+@pytest.mark.parametrize(("kind", "key"), [("backcast", "cautions"), ("sweep", "runs")])
+def test_format_1_of_a_folder_that_is_only_written_is_kept_until_it_is_forced(kind, key, tmp_path):
+    folder = shutil.copytree(STORED / f"{kind}-1", tmp_path / kind)
+    assert read_record(folder, kind)[key]
+    with pytest.raises(nh.InputError, match="--force"), hold(folder, kind, force=False):
+        pass
+    with hold(folder, kind, force=True) as held:
+        held.clear()
+    assert list(folder.glob("[!.]*")) == []
+
+
+def test_the_apps_folder_opens_with_its_runs_drafts_and_uploads(tmp_path):
+    """It was made in another place, and has a finished run and one that was stopped."""
+    copy = shutil.copytree(STORED / "app-1", tmp_path / "app")
+    workspace = Workspace(copy / "runs", copy / "town.parquet")
+    listed = [(run["name"], run["finished"], run["resumable"], run["editable"]) for run in workspace.runs(None)]
+    assert listed == [("run-2", False, True, True), ("run-1", True, False, True)]
+    for name, kind in {"run-1": nh.Build, "run-2": nh.RentCap}.items():
+        values, _ = read_draft(workspace.run_folder(name) / SCENARIO, workspace)
+        assert [type(policy) for policy in Draft(values, workspace).scenario().policies] == [kind]
+    shown = json.loads(results_view(nh.read_results(workspace.run_folder("run-1")), "run-1"))
+    assert "targets 1 of the 4 areas" in shown["html"]
+    assert workspace.new_run("") == "run-3"

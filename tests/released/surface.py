@@ -1,10 +1,13 @@
 """A description of everything that a user's program or files can rely on.
 
-surface.json is what this printed at release 572098f. Never regenerate it.
+Each release has a folder, named by its commit, with a program, settings files and a surface.json. That is what
+`python -m tests.released.surface COMMIT` printed while the package was as released. Never regenerate it.
 """
 
+import importlib
 import inspect
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -94,11 +97,28 @@ def settings(made):
     return {kind: made[name].settings.model_dump(mode="json") for kind, name in kinds.items()}
 
 
-if __name__ == "__main__":
-    import program
+def names_in_runs(made, table, column):
+    """For each run, the names in a column of one of its tables."""
+    runs = {name: value for name, value in made.items() if isinstance(value, nh.Results)}
+    return {name: found for name, run in runs.items() if (found := sorted(set(getattr(run, table)()[column])))}
 
+
+def recorded(made):
+    """What each run records, by the sections of surface.json."""
+    return {
+        "indicators": names_in_runs(made, "indicators", "indicator"),
+        "accounts": names_in_runs(made, "appraisal", "account"),
+        "measures": names_in_runs(made, "appraisal", "measure"),
+    }
+
+
+def program_of(release):
+    return importlib.import_module(f"tests.released.{release}.program")
+
+
+if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        made = program.main(Path(scratch))
+        made = program_of(sys.argv[1]).main(Path(scratch))
         described = {
             "names": sorted(nh.__all__),
             "members": {name: members(getattr(nh, name)) for name in nh.__all__ if inspect.isclass(getattr(nh, name))},
@@ -107,6 +127,7 @@ if __name__ == "__main__":
             "settings": settings(made),
             "contents": {name: found for name, value in made.items() if (found := contents(value))},
             "outputs": outputs(Path(scratch)),
+            **recorded(made),
         }
     sections = (
         f' "{title}": {json.dumps(section)}'

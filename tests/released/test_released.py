@@ -1,26 +1,45 @@
-"""What was written against release 572098f must go on working. Simulated numbers are free to change."""
+"""What was written against any release must go on working. Simulated numbers are free to change."""
 
 import json
+import shutil
 import tomllib
 from pathlib import Path
 
 import pytest
 
 import neighbourhoods as nh
-from tests.released import program, surface
+from tests.released import surface
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "surface.json").read_text("utf-8"))
+RELEASES = ("572098f", "452ca7e")  # The oldest first. Each one's program uses what it added.
+SURFACES = {release: json.loads((HERE / release / "surface.json").read_text("utf-8")) for release in RELEASES}
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("released")
+def released(release):
+    return SURFACES[release]
 
 
 @pytest.fixture(scope="module")
-def made(folder):
-    return program.main(folder)
+def folder(release, tmp_path_factory):
+    return tmp_path_factory.mktemp(release)
+
+
+@pytest.fixture(scope="module")
+def made(release, folder):
+    return surface.program_of(release).main(folder)
+
+
+def each_file(pattern):
+    """Runs a test on the releases' settings files, but only once on those whose values did not change."""
+    every = [path for release in RELEASES[::-1] for path in (HERE / release).glob(pattern)]
+    paths = {repr(tomllib.loads(path.read_text("utf-8"))): path for path in every}
+    return pytest.mark.parametrize("path", sorted(paths.values()), ids=lambda path: f"{path.parts[-3]}-{path.stem}")
 
 
 def lost(then, now):
@@ -44,41 +63,48 @@ def refused(then, now):
     ]
 
 
-def test_every_name_is_still_public_and_is_in_the_program():
-    assert set(RELEASED["names"]) <= set(nh.__all__)
-    text = (HERE / "program.py").read_text("utf-8")
-    assert [name for name in RELEASED["names"] if f"nh.{name}" not in text] == []
+def test_every_name_is_still_public_and_is_in_a_program(release, released):
+    assert set(released["names"]) <= set(nh.__all__)
+    so_far = RELEASES[: RELEASES.index(release) + 1]
+    text = "".join((HERE / one / "program.py").read_text("utf-8") for one in so_far)
+    assert [name for name in released["names"] if f"nh.{name}" not in text] == []
 
 
-def test_every_member_still_exists(made):
+def test_every_member_still_exists(released, made):
     instances = {type(value).__name__: dir(value) for value in made.values()}
-    now = {name: [*dir(getattr(nh, name)), *instances.get(name, ())] for name in RELEASED["members"]}
-    assert lost(RELEASED["members"], now) == {}
+    now = {name: [*dir(getattr(nh, name)), *instances.get(name, ())] for name in released["members"]}
+    assert lost(released["members"], now) == {}
 
 
-def test_every_call_is_still_accepted():
+def test_every_call_is_still_accepted(released):
     # Policies are handed their Levers. No program could make one, since that took an object that was never public.
-    calls = {name: arguments for name, arguments in RELEASED["calls"].items() if name != "Levers"}
+    calls = {name: arguments for name, arguments in released["calls"].items() if name != "Levers"}
     assert refused(calls, surface.calls()) == []
 
 
-def test_every_command_is_still_accepted():
-    assert refused(RELEASED["commands"], surface.commands()) == []
+def test_every_command_is_still_accepted(released):
+    assert refused(released["commands"], surface.commands()) == []
 
 
-def test_the_program_still_gets_every_column_key_and_attribute(made):
+def test_the_program_still_gets_every_column_key_and_attribute(released, made):
     now = {name: surface.contents(value) for name, value in made.items()}
     now |= {name: dir(value) for name, value in made.items() if type(value).__module__.startswith("neighbourhoods")}
-    assert lost(RELEASED["contents"], now) == {}
+    assert lost(released["contents"], now) == {}
 
 
-def test_the_program_still_writes_every_file_and_column(made, folder):
-    assert lost(RELEASED["outputs"], surface.outputs(folder)) == {}
+def test_the_program_still_writes_every_file_and_column(released, made, folder):
+    assert lost(released["outputs"], surface.outputs(folder)) == {}
 
 
-@pytest.mark.parametrize("kind", RELEASED["settings"])
-def test_every_setting_is_still_a_keyword_and_a_key(kind, town, tmp_path):
-    settings = RELEASED["settings"][kind]
+def test_every_run_still_has_its_indicators_and_accounts(released, made):
+    """The first release's surface has its indicators among its contents."""
+    for section, now in surface.recorded(made).items():
+        assert lost(released.get(section, {}), now) == {}, section
+
+
+@pytest.mark.parametrize("kind", ["PushPull", "Logit", "ReasonDuration", "Scenario"])
+def test_every_setting_is_still_a_keyword_and_a_key(released, kind, town, tmp_path):
+    settings = released["settings"][kind]
     stated = getattr(nh, kind)(*[town] * (kind == "Scenario"), **settings)
     assert set(settings) <= set(stated.settings.model_dump())
     read = nh.read_scenario if kind == "Scenario" else nh.read_model
@@ -95,13 +121,13 @@ def as_toml(settings):
     return "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items() if value is not None)
 
 
-def test_a_markets_rules_are_still_keywords(made):
+def test_a_markets_rules_are_still_keywords(released, made):
     of_runs = ("engine", "years", "replicates", "seed", "report", "taste_classes", "starts", "max_iterations")
-    rules = {key: value for key, value in RELEASED["settings"]["Scenario"].items() if key not in of_runs}
+    rules = {key: value for key, value in released["settings"]["Scenario"].items() if key not in of_runs}
     assert nh.MarketModel(made["town"], **rules).year == 0
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("scenarios/*.toml")), ids=lambda path: path.stem)
+@each_file("scenarios/*.toml")
 def test_a_scenario_file_still_runs(path, tmp_path):
     """It runs on a very small geography, for as few years as its policies allow."""
     areas = nh.generate_region(60).areas
@@ -109,6 +135,7 @@ def test_a_scenario_file_still_runs(path, tmp_path):
     nh.read_geography(areas.assign(dwellings=areas["households"] + 4)).save(tmp_path / "areas.parquet")
     lines = [line for line in path.read_text("utf-8").splitlines() if not line.startswith(("years", "replicates"))]
     quick = ['geography = "areas.parquet"', "years = 3", "replicates = 1", "run_in = 5", "report = false"]
+    shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)  # With the files that it names.
     (tmp_path / path.name).write_text("\n".join([*quick, *lines]), "utf-8")
     scenario = nh.read_scenario(tmp_path / path.name)
     swept = "[sweep]" in "".join(lines)
@@ -116,7 +143,7 @@ def test_a_scenario_file_still_runs(path, tmp_path):
     assert "dissimilarity" in set(table["indicator"])
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("models/*.toml")), ids=lambda path: path.stem)
+@each_file("models/*.toml")
 def test_a_model_file_still_states_its_model(path):
     stated = nh.read_model(path).settings.model_dump(mode="json")
     written = tomllib.loads(path.read_text("utf-8"))
