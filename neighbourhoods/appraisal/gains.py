@@ -68,7 +68,7 @@ class Appraiser:
         worth = np.array([baseline.worth, policy.worth], float) / 2
         better, with_composition = policy.qualities - baseline.qualities
         in_tenure = market.groups.tenure[market.viewers] == np.arange(market.groups.stocks)[:, None]
-        by_home = np.einsum("xqkva,qva,tv->xkta", worth, better, in_tenure * 1.0, optimize=False)
+        by_home = np.einsum("xqkva,qva,tv->xkta", worth, better, in_tenure * 1.0)
         by_home += occupants * (np.array([-1, 1])[:, None, None, None] * below_market - dearer / 2)
         paid_more = (occupants.mean(axis=0) * dearer).sum(axis=(1, 2))
 
@@ -77,7 +77,7 @@ class Appraiser:
         first_owners = baseline.first_owners if residents is None else (baseline.first_owners + policy.first_owners) / 2
         to_owners = first_owners * np.append(dearer[prices.main_owned], 0)
         by_origin = to_owners + policy.received + policy.in_kind - baseline.in_kind
-        gains = by_home.sum(axis=(0, 2, 3)) + by_origin.sum(axis=1)
+        gains = by_home.sum(axis=0).sum(axis=(1, 2)) + by_origin.sum(axis=1)
         transfers = (to_owners + policy.received).sum(axis=1) - paid_more
 
         to_landlords = paid_more[SECTORS].sum() - to_owners[SECTORS].sum()
@@ -93,7 +93,7 @@ class Appraiser:
         if self._targeted.any():
             first = occupants[:, _FIRST].sum(axis=1)
             theirs = np.minimum(first, first[0]) * self._targeted if residents is None else residents
-            gain = (by_home[:, _FIRST].sum(axis=1) * theirs / first.clip(1e-300)).sum()
+            gain = (by_home[:, _FIRST].sum(axis=1) * theirs / first.clip(1e-300)).sum(axis=0).sum()
             gain += by_origin[_FIRST, :-1][:, self._targeted].sum()
             accounts["targeted"] = (gain, theirs.sum() / 2)
             accounts["rest"] = (gains[_FIRST].sum() - gain, (first - theirs).sum() / 2)

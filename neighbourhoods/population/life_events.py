@@ -57,20 +57,21 @@ class NewHouseholds(NamedTuple):
     parent: np.ndarray
 
 
-def age_and_die(members: np.ndarray, keys: np.ndarray, chances: Chances) -> tuple[int, int]:
+def age_and_die(members: np.ndarray, keys: np.ndarray, chances: Chances, frailty: np.ndarray) -> tuple[int, int]:
     """Everyone dies or grows a year older. If no head is left, the eldest adult becomes one.
 
+    Each household's `frailty` multiplies its members' chances of dying.
     Returns the number of deaths, and of children left with no adult, who go to live outside the market.
     """
     female = chances.rates["death_female"]
     male = chances.rates["death_male"]
     rates = by_place(np.array([female, male, *[(female + male) / 2] * (PLACES - OTHERS)]), 0)
-    rates[:, OLDEST] = 1
+    rates[:, OLDEST] = np.inf
     stream = chances.streams.key("death", chances.year)
-    rows = np.flatnonzero(_anyone_dies(as_words(members), keys, 1 - rates, stream))
+    rows = np.flatnonzero(_anyone_dies(as_words(members), keys, rates, frailty, stream))
     bereaved = members.take(rows, axis=0)
     members += members != NOBODY
-    counts = _age_and_die(bereaved, keys[rows], rates, stream)
+    counts = _age_and_die(bereaved, keys[rows], rates, frailty[rows], stream)
     members[rows] = bereaved
     return counts
 
@@ -224,23 +225,24 @@ def _count_mothers(words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @njit(cache=True, nogil=True)
-def _anyone_dies(words: np.ndarray, keys: np.ndarray, survival: np.ndarray, stream: int) -> np.ndarray:
+def _anyone_dies(
+    words: np.ndarray, keys: np.ndarray, rates: np.ndarray, frailty: np.ndarray, stream: int
+) -> np.ndarray:
     """One number settles that nobody in a household dies, as is usual."""
     dies = np.empty(len(words), np.bool_)
     for household in range(len(words)):
         word = words[household]
         all_live = 1.0
-        for place in range(USUAL):
-            all_live *= survival[place, age_in(word, place)]
-        if is_large(word):
-            for place in range(USUAL, PLACES):
-                all_live *= survival[place, age_in(word, place)]
+        for place in range(PLACES if is_large(word) else USUAL):
+            all_live *= 1 - min(frailty[household] * rates[place, age_in(word, place)], 1.0)
         dies[household] = unit(mix(stream, keys[household])) < 1 - all_live
     return dies
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _age_and_die(members: np.ndarray, keys: np.ndarray, rates: np.ndarray, stream: int) -> tuple[int, int]:
+def _age_and_die(
+    members: np.ndarray, keys: np.ndarray, rates: np.ndarray, frailty: np.ndarray, stream: int
+) -> tuple[int, int]:
     """In households where someone dies, the number that said so is rescaled to say who."""
     deaths = 0
     orphans = 0
@@ -249,7 +251,7 @@ def _age_and_die(members: np.ndarray, keys: np.ndarray, rates: np.ndarray, strea
         lot = unit(key)
         ages = members[household]
         for place in range(PLACES):
-            rate = rates[place, uint8(ages[place])]
+            rate = min(frailty[household] * rates[place, uint8(ages[place])], 1.0)
             if lot < rate:
                 ages[place] = NOBODY
                 deaths += 1

@@ -43,7 +43,7 @@ def test_a_real_market_meets_its_margins_and_two_that_it_was_not_given(shared):
     households = maker.households(areas["households"].to_numpy(int), Streams(1))
     composition = Composition(areas, "York")
     members = composition.members(households, Streams(1), maker.area_keys)
-    composition.deal_groups(households, members, ["ethnic"], Streams(1))
+    composition.deal_groups(households, members, ["ethnic"], Streams(1), 0.03)
     people = count_by_band(members, composition.bands.of_age, households.area, len(areas)) + composition.communal
     assert np.abs(people - areas[list(composition.bands.names)].to_numpy(float)).mean() < 2
     profile = profile_of(members)
@@ -78,9 +78,9 @@ def test_events_lose_nobody_and_happen_at_their_rates(seed):
     chances = life_events.Chances(rates, Streams(seed), 1)
     before = people_in(members)
     ages = members[members >= 0]
-    deaths, orphans = life_events.age_and_die(members, keys, chances)
+    deaths, orphans = life_events.age_and_die(members, keys, chances, np.ones(len(keys), np.float32))
     assert deaths == pytest.approx(((rates["death_female"] + rates["death_male"]) / 2)[ages].sum(), rel=0.15)
-    births = len(life_events.give_birth(members, keys, chances))
+    births = len(life_events.give_birth(members, keys, chances, 0.35))
     assert births == pytest.approx(rates["birth"][ages].sum() / 2, rel=0.15)
     assert len(life_events.pair(members, keys, chances))
     parted = life_events.part(members, keys, chances)

@@ -40,7 +40,7 @@ def test_an_improvement_is_worth_its_utility_over_that_of_a_pound(flat):
     results = nh.Scenario(flat, ROOTED, [policy], discount_rate=0.05, **STILL).run()
     each = 0.5 / (4 / 12_000)
     households, dwellings = flat.areas[["households", "dwellings"]].sum()
-    assert last(results).filter(like="welfare_pounds").tolist() == pytest.approx([each] * 6)
+    assert last(results).filter(like="welfare_pounds").tolist() == pytest.approx([each] * 15)
     table = results.appraisal().set_index(["account", "measure"])["mean"]
     assert table["all", "discounted"] == pytest.approx(each * households * (1.05**-2 + 1.05**-3))
     yearly_cost = 6000 * dwellings / sum(1.05**-year for year in range(1, 61))

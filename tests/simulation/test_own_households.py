@@ -83,12 +83,12 @@ def test_the_behaviour_reads_unknown_covariates(village, ours, engine):
     assert rates.tolist() == pytest.approx([(ours["faith"] == "Old rite").mean()] * 2)
 
 
-def test_who_reads_them_and_entrants_inherit_them(village, ours):
+def test_who_reads_them_and_newcomers_inherit_them(village, ours):
     table = ours.assign(cars=(ours["area"] == ours["area"][0]) * 1)
     policy = nh.Income(who="cars == 1", amount=1000)
     found, households = residents(village, table, {"stay.Intercept": 40}, 4, ageing=True, policies=policy)
-    entrants = found[households.first_area < 0]
-    assert len(entrants) > 300 and (entrants["cars"] == (entrants["area"] == ours["area"][0])).mean() > 0.9
+    newcomers = found[households.first_area < 0]
+    assert len(newcomers) > 300 and newcomers["cars"].mean() == pytest.approx(table["cars"].mean(), abs=0.05)
     assert np.allclose(found["income"] - households.earned, 1000 * found["cars"])
 
 

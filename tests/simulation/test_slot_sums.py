@@ -20,7 +20,7 @@ def test_sums_by_level_equal_sums_term_by_term_and_leave_other_rows(slots):
     sums = SlotSums(common, columns)
     assert set(PRODUCTS) - set(sums.numeric) == {("kind[T.b]",), ("kind[T.c]",), ("flag",)}
 
-    rows = rng.permutation(200)[:70]
+    rows = slice(50, 120)
     some = {name: values[rows] for name, values in columns.items()}
     totals = np.full((200, slots), 7.0)
     sums.write(totals, rows, columns, [(evaluate(one, some), weights) for one, weights in sums.numeric.items()])

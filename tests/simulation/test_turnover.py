@@ -30,8 +30,8 @@ def test_the_lowest_lots_in_each_cell_are_picked(seed):
 def test_members_die_independently_at_their_own_rates():
     members = nobody(len(KEYS))
     members[:, :4] = [70, 75, 30, 40]
-    rates = {"death_female": np.full(111, 0.1), "death_male": np.full(111, 0.3)}
-    deaths, _ = age_and_die(members, KEYS, Chances(rates, Streams(2), 1))
+    rates = {"death_female": np.full(111, 0.05), "death_male": np.full(111, 0.15)}
+    deaths, _ = age_and_die(members, KEYS, Chances(rates, Streams(2), 1), np.full(len(KEYS), 2, np.float32))
     alive = np.array([(members == age).any(axis=1) for age in (71, 76, 31, 41)])
     assert deaths == (~alive).sum()
     np.testing.assert_allclose(1 - alive.mean(axis=1), [0.1, 0.3, 0.2, 0.2], atol=0.006)
@@ -127,12 +127,17 @@ class Park(nh.Policy):
 
 
 def test_newcomers_weigh_an_amenity_as_a_logit_does(town):
-    """Movers are shut out, so all who move in are newcomers, and there is room for them."""
+    """Movers are shut out, so all who move in are newcomers, and there is room for them.
+
+    Differences among them would blunt the response, so they have no tastes, and the areas are picked without regard
+    to who lives there.
+    """
     roomy = nh.read_geography(town.areas.assign(dwellings=2 * town.areas["households"]))
-    policies = [Park(where="deprivation > 0"), nh.MovingCost(change=30)]
-    results = nh.Scenario(roomy, policies=policies[1:], **QUICK | {"years": 1}).run()
-    with_park = nh.Scenario(roomy, policies=policies, **QUICK | {"years": 1}).run()
-    chosen = town.areas.query("deprivation > 0")["area"]
+    chosen = town.areas.sort_values("deprivation")["area"][::2].tolist()
+    alike = nh.Behaviour({"stay.Intercept": 5})
+    policies = [Park(codes=chosen), nh.MovingCost(change=30)]
+    results = nh.Scenario(roomy, alike, policies=policies[1:], **QUICK | {"years": 1}).run()
+    with_park = nh.Scenario(roomy, alike, policies=policies, **QUICK | {"years": 1}).run()
     odds = []
     for found in (results, with_park):
         areas = found.areas().query("arm == 'policy' and year == 1")

@@ -1,7 +1,7 @@
 """Real areas do not stay as they are. With a [baseline], the calibrated constants are loosened in two ways.
 
 Some of an area's deprived share is the luck of who lives there, and fades as it turns over. What lasts is what the
-place explains: its tenures, its prices and its deprivation. And groups spread to the areas beside their own. Only year
+place explains: its tenures, its prices and its deprivation, though even that weakens a little. And groups spread to the areas beside their own. Only year
 0's geography is read. A baseline that is assumed to be steady has neither.
 """
 
@@ -24,6 +24,7 @@ def let_areas_mix(state: State) -> None:
     counts = state.areas.first_counts
     by_status = np.array([groups.by_stock(counts * (groups.level["deprived"] == status)[:, None]) for status in (0, 1)])
     luck = _unexplained_deprivation(market, by_status) / _LOG_ODDS_TO_AN_SD
+    constants.sorting *= 1 - state.assumed.sorting_fading
     constants.sorting += state.assumed.luck_fading * luck / state.census.standing_variance
     if groups.carried and market.placed and len(market) > 1:
         ranks = list(range(2, min(_NEIGHBOURS + 1, len(market)) + 1))

@@ -19,7 +19,11 @@ def age_and_bear(year: Year) -> None:
     """Everyone, housed or not, dies or grows a year older, and women give birth."""
     households = year.state.households
     chances = chances_of(year)
-    deaths, orphans = life_events.age_and_die(households.members, households.key, chances)
+    # The poor die younger. The last term keeps the mean factor at 1.
+    census = year.state.census
+    slope = np.float32(year.state.assumed.mortality_gradient)
+    frailty = np.exp(slope * (census.lasting_mean - households.lasting) - (slope * census.lasting_spread) ** 2 / 2)
+    deaths, orphans = life_events.age_and_die(households.members, households.key, chances, frailty)
     mothers = life_events.give_birth(households.members, households.key, chances, year.state.assumed.lone_fertility)
     year.record.totals |= {"deaths": deaths, "births": len(mothers), "people_left": orphans}
 

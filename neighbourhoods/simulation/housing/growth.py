@@ -51,7 +51,10 @@ def change_tenures_for_baseline(year: Year) -> None:
         chance = year.uniform("baseline tenure", market.synthesiser.area_keys[:1])[0]
         changes = np.zeros((len(gap), *empty.shape), np.int64)
         for source, target in zip(*np.nonzero(np.outer(sources, gap > 0)), strict=True):
-            weights = stock.dwellings[source] * np.sqrt(common[target]) * (empty[source] > 0) + 1e-12
+            weights = (
+                stock.dwellings[source] * common[target] ** state.assumed.tenure_clustering * (empty[source] > 0)
+                + 1e-12
+            )
             weights *= (state.prices.first_price / young) ** (let[source] - let[target])
             changes[source, target] = whole_numbers(gap[target] * sources[source] * weights / weights.sum(), chance)
         return changes

@@ -92,8 +92,8 @@ def own_household_notes(own: OwnHouseholds, read: Collection[str], groupings: Co
         )
     if fixed:
         notes.append(
-            f"A household keeps its {listing(fixed, 12)} for good. A newcomer takes the values of the household of "
-            "year 0 whose income it takes."
+            f"A household keeps its {listing(fixed, 12)} for good. A new household takes those of the one that it "
+            "left, and an arrival those of the household of year 0 on which it is patterned."
         )
     if idle := [name for name in fixed if name not in read]:
         hint = " A reference person's age is read from 'reference_age'." * any("age" in name for name in idle)

@@ -59,9 +59,14 @@ def first_incomes(
     return IncomeParts(*np.array(parts, np.float32), by_kind)  # type: ignore[call-arg]
 
 
-def standing_of(households: Residents, centred: bool = True) -> np.ndarray:
-    """Each household's income over its line, without the passing part, in SDs; if `centred`, from the market's mean."""
-    ratio = households.columns["income"].astype(np.float32) / households.poverty_line
+def standing_of(households: Residents, with_policy: bool = False, centred: bool = True) -> np.ndarray:
+    """Each household's income over its line, without the passing part, in SDs; if `centred`, from the market's mean.
+
+    What a policy pays counts in the choice of an area. It does not count in that of a tenure, as no lender counts it.
+    """
+    ratio = (households.columns["income"] if with_policy else households.earned).astype(
+        np.float32
+    ) / households.poverty_line
     standing = np.log(ratio) / np.float32(INCOME_SPREAD) - households.passing
     return standing - standing.mean() if centred and len(standing) else standing
 

@@ -62,7 +62,7 @@ class Preferences:
         names = {name for product in (*wanted, *(one[1] for one in self.draw.membership)) for name in names_in(product)}
         alone = np.eye(len(slots))
         scaled = alone / self.draw.nest
-        standing = standing_of(households)
+        standing = standing_of(households, with_policy=True)
         totals = np.empty((len(households), len(slots)))
         for first in range(0, len(totals), _ROWS_AT_ONCE):
             some = slice(first, first + _ROWS_AT_ONCE)

@@ -6,8 +6,8 @@ The rise in an area's log price since year 0 is the sum of three parts.
 - The local part follows the area's excess demand, pooled over the tenures that have a market price. Its mean is zero.
 - The tilt tells rents from prices. It follows the excess demand for renting less that for owning, over the market.
 
-Social rents never change. Agents' social homes are let from a waiting list. In an equilibrium a wait does the work of the
-local part there, and deters only those who move in.
+Social rents never change. Agents' social homes are let from a waiting list. In an equilibrium, a wait does the work of
+the local part there, and deters only those who move in.
 """
 
 from collections.abc import Mapping
@@ -134,12 +134,10 @@ class Prices:
         """The price that a limit on affordability is held against. A social home has none."""
         return np.where(self.traded[:, None], columns.get("price", 0.0) * np.exp(self.log_change_paid), 0.0)
 
-    def respond_locally(
-        self, excess_occupied: np.ndarray, excess_queue: np.ndarray, stock: Stock, money: Money
-    ) -> None:
+    def respond_locally(self, occupants: np.ndarray, queue: np.ndarray, stock: Stock, money: Money) -> None:
         """Raise the local part and the tilt by `price_response` times the excess demand, as a share of the stock.
 
-        An area's excess demand is the households that live or queue there, beyond the usual. A tenure's leaves out
+        An area's excess demand is its `occupants` and its `queue`, both beyond the usual. A tenure's leaves out
         the queues, since those who miss one area nearly always find another.
 
         Where a cap binds, the excess demand for renting cannot move the rent, and is left out. No price moves further
@@ -147,7 +145,7 @@ class Prices:
         """
         free = self.traded[:, None] & (self.log_change_paid == self.log_change)
         dwellings = stock.dwellings * free
-        excess = excess_occupied * free
+        excess = occupants * free
         sizes = dwellings.sum(axis=1)
         overall = excess.sum() / max(sizes.sum(), 1)
         tilt = (excess.sum(axis=1) - sizes * overall) / np.maximum(sizes, max(sizes.sum() / 20, 1))
@@ -157,7 +155,7 @@ class Prices:
         turnover = 2 * (stock.usual_departures * free).sum(axis=0) + 1e-9
         weight = money.weight if self.by_own_terms else money.typical * self.market_value[self.main_owned]
         response = self._assumed.price_response
-        pressure = _local_pressure((excess + excess_queue * free).sum(axis=0), pooled)
+        pressure = _local_pressure((excess + queue * free).sum(axis=0), pooled)
         clearing = np.log1p(np.abs(pressure) * pooled / turnover) / weight
         local = np.clip(response * pressure, -clearing, clearing)
         local -= (local * pooled).sum() / max(pooled.sum(), 1) * (pooled > 0)
