@@ -13,6 +13,7 @@ from neighbourhoods.files.folders import kinds_in, writable
 from neighbourhoods.files.output import read_record, write_text
 from neighbourhoods.geography.generate import generate_region
 from neighbourhoods.geography.standard import read_geography
+from neighbourhoods.scenarios.results import dated
 
 SCENARIO = "scenario.toml"
 _RUN_NAME = re.compile(r"run-(\d+)")
@@ -100,6 +101,7 @@ def _entry(folder: Path, under_way: bool) -> dict[str, Any]:
         record = read_record(folder, "run")
         settings = record["settings"]
         about = f"{listing(settings['markets'], 3)} · years: {settings['years']} · replicates: {settings['replicates']}"
-        return entry | {"finished": True, "policies": " ".join(record["policies"]) or "No policy.", "about": about}
+        policies = dated(" ".join(record["policies"]), record) or "No policy."
+        return entry | {"finished": True, "policies": policies, "about": about}
     except (InputError, KeyError, TypeError) as error:
         return entry | {"policies": f"It cannot be opened: {error}", "about": "damaged"}

@@ -78,3 +78,9 @@ def claim_file(path: Path, endings: tuple[str, ...], force: bool, inputs: Iterab
 
     output.check_ending(path, endings)
     folders.claim_file(path, force=force, inputs=inputs)
+
+
+def say_cautions(cautions: Iterable[str]) -> None:
+    """Print what a reader must not miss, once each."""
+    for words in dict.fromkeys(cautions):
+        typer.echo(f"Caution: {words}")

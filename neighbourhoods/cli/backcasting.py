@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import neighbourhoods as nh
-from neighbourhoods.cli.app import Folder, Force, Markets, MissingCodes, Seed, app, codes_from
+from neighbourhoods.cli.app import Folder, Force, Markets, MissingCodes, Seed, app, codes_from, say_cautions
 
 
 @app.command()
@@ -39,4 +39,6 @@ def backcast(
         force=force,
         workers=workers,
     )
-    typer.echo(f"{result!r}\nWrote {out}. Open {out / 'report.html'}.")
+    typer.echo(repr(result))
+    say_cautions(words for words in result.record["cautions"] if words not in repr(result))
+    typer.echo(f"Wrote {out}. Open {out / 'report.html'}.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import neighbourhoods as nh
-from neighbourhoods.cli.app import Force, app, claim_file
+from neighbourhoods.cli.app import Force, app, claim_file, say_cautions
 from neighbourhoods.errors import InputError
 
 RunOrFit = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, or of a fit.")]
@@ -74,7 +74,7 @@ def map_(
     else:
         begin("the map of a run", STILLS, "kind", "indicator", "show", "year", "market")
         save_figure(nh.plot_maps(subject, column, show=show, years=year, market=market, zoom=zoom), out)
-    typer.echo(f"Wrote {out}.")
+    _finish(subject, out)
 
 
 @app.command()
@@ -89,7 +89,14 @@ def report(
     subject = _opened(folder)
     out = out or folder / "report.html"
     claim_file(out, PAGES, force)
-    typer.echo(f"Wrote {nh.write_report(subject, out)}.")
+    _finish(subject, nh.write_report(subject, out))
+
+
+def _finish(subject: Any, out: Path) -> None:
+    from neighbourhoods.scenarios.results import cautions_of
+
+    say_cautions(cautions_of(subject) if isinstance(subject, nh.Results) else subject.record["cautions"])
+    typer.echo(f"Wrote {out}.")
 
 
 def _opened(folder: Path) -> Any:

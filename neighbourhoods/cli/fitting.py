@@ -18,6 +18,7 @@ from neighbourhoods.cli.app import (
     app,
     chosen_geography,
     claim_file,
+    say_cautions,
 )
 from neighbourhoods.cli.start_up import importing
 
@@ -81,11 +82,13 @@ def predict(
     claim_file(out, (".parquet", ".csv"), force, [data, history])
     if isinstance(result, nh.ChoiceFit):
         write_table(result.predict(data, history=history or False), out)
-        typer.echo("\n".join(filter(None, [result.record["warning"], f"Wrote probabilities to {out}."])))
+        say_cautions(result.record["cautions"])
+        typer.echo(f"Wrote probabilities to {out}.")
         return
     if data or history:
         raise nh.InputError("A push/pull fit predicts its own households. Remove --data and --history.")
     write_table(result.predict(replicates, new_households=new_households, seed=seed), out)
+    say_cautions(result.record["cautions"])
     typer.echo(f"Wrote {replicates:,} simulated panel(s) to {out}.")
 
 
@@ -108,7 +111,7 @@ def check(
         checks = result.check(replicates, new_households=new_households, seed=seed)
         write_table(checks.table().reset_index(), out / "checks.csv")
         save_figure(nh.plot_checks(checks), out / "checks.png")
-    typer.echo("\n".join(filter(None, [result.record["warning"], repr(checks), f"Wrote {out}."])))
+    typer.echo(f"{checks!r}\nWrote {out}.")
 
 
 @app.command()

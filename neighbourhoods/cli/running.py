@@ -18,7 +18,9 @@ from neighbourhoods.cli.app import (
     chosen_geography,
     claim_file,
     codes_from,
+    say_cautions,
 )
+from neighbourhoods.errors import cautions_among, listing
 
 
 @app.command()
@@ -67,6 +69,7 @@ def panel(
         progress=True,
     )
     write_table(table, out)
+    say_cautions(cautions_among(chosen.notes))
     typer.echo(
         f"Wrote {len(table):,} rows of simulated households{' in a synthetic region' * place.synthetic} to {out}."
     )
@@ -82,11 +85,17 @@ def run(
     force: Force = False,
 ) -> None:
     """Run a baseline and its policy. Run it again to resume after a stop."""
+    from neighbourhoods.scenarios.results import cautions_of
     from neighbourhoods.scenarios.scenario import has_sweep
 
     plan = nh.read_scenario(scenario)
     if has_sweep(plan):
         runs = plan.sweep(out=out, force=force, workers=workers, scheduler=scheduler, cache=cache)["run"].max()
+        found: dict[str, list[str]] = {}
+        for record in sorted(out.glob("run-*/run.json")):
+            for words in cautions_of(nh.read_results(record.parent)):
+                found.setdefault(words, []).append(record.parent.name)
+        say_cautions(words if len(names) == runs else f"{words} ({listing(names)})" for words, names in found.items())
         typer.echo(f"Wrote {runs} runs, and their effects in {out / 'sweep.csv'}.")
         return
     results = plan.run(out, force=force, workers=workers, scheduler=scheduler, cache=cache)

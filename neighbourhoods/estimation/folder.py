@@ -38,19 +38,29 @@ def warning_of(faults: list[str], remedy: str) -> Caution | None:
     return Caution(f"THIS FIT HAS NOT CONVERGED: {'; '.join(faults)}. Do not rely on it. {remedy}")
 
 
-def as_text(head: list[str], estimates: pd.DataFrame, foot: list[str], warning: str | None) -> str:
+def few_clusters(count: int) -> Caution:
+    return Caution(
+        f"There are only {count} clusters, so the intervals are likely to be too narrow. If sampling units are "
+        "numbered within strata, give each a code of its own."
+    )
+
+
+def as_text(head: list[str], estimates: pd.DataFrame, foot: list[str], record: dict[str, Any]) -> str:
     table = estimates.drop(columns="ess_tail", errors="ignore")
     formats = _formats(table) | {"parameter": f"{{:<{max(map(len, table.index))}}}".format}
     body = table.reset_index().to_string(index=False, formatters=formats, na_rep="")
-    return "\n".join(filter(None, [warning, *head, body, *foot, warning or "Converged."]))
+    warning = record["warning"]
+    cautions = [f"Caution: {words}" for words in record["cautions"] if words != warning]
+    return "\n".join(filter(None, [warning, *head, body, *foot, *cautions, warning or "Converged."]))
 
 
-def as_html(head: list[str], estimates: pd.DataFrame, foot: list[str], warning: str | None) -> str:
+def as_html(head: list[str], estimates: pd.DataFrame, foot: list[str], record: dict[str, Any]) -> str:
     table = estimates.drop(columns="ess_tail", errors="ignore")
-    alert = [f'<p role="alert"><strong>{escape(warning)}</strong></p>'] if warning else []
+    alerts = [f'<p role="alert"><strong>{escape(words)}</strong></p>' for words in record["cautions"]]
     above, below = ([f"<p>{escape(line)}</p>" for line in lines if line] for lines in (head, foot))
     body = table.to_html(formatters=_formats(table), na_rep="", border=0, index_names=False)
-    return "\n".join(["<div>", *alert, *above, body, *below, *["<p>Converged.</p>"] * (not warning), "</div>"])
+    verdict = ["<p>Converged.</p>"] * (not record["warning"])
+    return "\n".join(["<div>", *alerts, *above, body, *below, *verdict, "</div>"])
 
 
 def _formats(table: pd.DataFrame) -> dict[str, Any]:

@@ -63,8 +63,9 @@ def animate(
     # Moves have no value in year 0.
     rows = [row for row in range(len(view.years)) if row or np.isfinite(layers[0].mean[0]).any()]
     heading = f"{view.measure(indicator).title} in {view.place}"
+    notes = view.notes(layers, rows)
     axes = map_grid(
-        basemap.bounds, (1, len(layers)), heading, view.notes(layers, rows), view.credit, reserved=YEAR_WIDTH
+        basemap.bounds, (1, len(layers)), heading, notes, view.credit, cautions=view.cautions, reserved=YEAR_WIDTH
     )[0]
     figure = style.release(style.figure_of(axes))
     figure.set(dpi=video.DPI[kind], facecolor="none")
@@ -136,8 +137,9 @@ class _Painter:
             self._panels.append((bare, panel.flat[bare], overlaid, panel.flat[overlaid], _split(flat[overlaid])))
 
     def palette(self, row: int) -> video.Palette:
-        """The scales' own colours, some of the faded ones, greys for text, and the commonest blends."""
-        wanted = [np.linspace(255 * np.array(to_rgb(style.INK)), 255, 16).round()]
+        """The scales' own colours, some of the faded ones, shades for text, and the commonest blends."""
+        inks = {style.INK: 16, style.WARNING: 10}
+        wanted = [np.linspace(255 * np.array(to_rgb(ink)), 255, shades).round() for ink, shades in inks.items()]
         for layer in self._layers:
             colours = layer.scale.palette()
             wanted += [colours[:STEPS], colours[-1:]] + [colours[STEPS:-1:2]] * (layer.clear is not None)

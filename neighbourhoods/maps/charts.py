@@ -49,6 +49,7 @@ def plot_indicator(
     years = np.add(view.years, view.start_year or 0)
     names = view.shown("difference") if difference else view.shown(None)[:2]
     unit = measure(indicator)
+    own = ax is None
     ax = ax or style.new_figure(6, 4).add_subplot()
     if difference:
         ax.axhline(0, color=style.MUTED, linewidth=0.8)
@@ -61,7 +62,9 @@ def plot_indicator(
         else:
             ax.fill_between(years, lower, upper, color=colour, alpha=0.18, linewidth=0)
             ax.plot(years, mean, dashes, color=colour, linewidth=2, label=TITLES[name])
-    ax.set_title(style.literal(f"{unit.title}\n{view.place}"), size=10, weight="bold", color=style.INK, loc="left")
+    ax.set_title(
+        style.literal(f"{view.dated(unit.title)}\n{view.place}"), size=10, weight="bold", color=style.INK, loc="left"
+    )
     ax.set(xlabel="Year", ylabel=style.literal(unit_in_words(unit.change_unit if difference else unit.unit)))
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False)
@@ -69,5 +72,6 @@ def plot_indicator(
         ax.set_xticks(years, ["Start", "Long run"])
         ax.set_xlabel("")
     ax.legend(frameon=False, fontsize=9)
-    footnote(ax, view.policy, view.provenance, "Bands are 95% intervals." * (view.replicates > 1), view.credit)
+    notes = [view.policy, view.provenance, "Bands are 95% intervals." * (view.replicates > 1), view.credit]
+    footnote(ax, *notes, cautions=view.cautions, grow=own)
     return style.tidy(ax)

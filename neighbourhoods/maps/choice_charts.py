@@ -10,6 +10,7 @@ from neighbourhoods.errors import InputError
 from neighbourhoods.estimation.discrete.result import ChoiceFit
 from neighbourhoods.maps import style
 from neighbourhoods.maps.fonts import in_any_script
+from neighbourhoods.maps.layout import footnote
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES = ("-", "--", "-.", ":")
@@ -42,7 +43,9 @@ def plot_profile(
     if not isinstance(fit, ChoiceFit):
         raise InputError("A probability profile needs a fit made by Logit.")
     table = fit.profile(column, values, by=by)
+    own = ax is None
     ax = style.tidy(ax or style.new_figure(7.5, 4.4).add_subplot())
+    footnote(ax, cautions=fit.record["cautions"], grow=own)
     groups = table.groupby("group", sort=False)
     for number, (name, curve) in enumerate(groups):
         x = curve.iloc[:, 1]

@@ -106,7 +106,15 @@ def plot_maps(
             raise InputError(f"{count} maps would not be legible on one page. Choose fewer years, or animate them.")
         lines = -(-len(rows) // _MOST_COLUMNS) if len(layers) == 1 else len(layers) if series else 1
         heading = f"{name} in {view.place}" + f", {view.when(rows[0])}" * (not series)
-        grid = map_grid(basemap.bounds, (lines, -(-count // lines)), heading, notes, view.credit, beside=series)
+        grid = map_grid(
+            basemap.bounds,
+            (lines, -(-count // lines)),
+            heading,
+            notes,
+            view.credit,
+            cautions=view.cautions,
+            beside=series,
+        )
         for spare in grid.flat[count:]:
             spare.remove()
         axes = grid.flat[:count]
@@ -118,7 +126,7 @@ def plot_maps(
             raise InputError(f"{len(layers)} panel(s) for {len(rows)} year(s) need {count} axes, not {len(axes)}.")
         columns = len(rows)
         barred = axes[-len(rows) if series else 0]
-        footnote(axes[0], notes, view.credit)
+        footnote(axes[0], notes, view.credit, cautions=view.cautions)
     axes = axes.reshape(len(layers), len(rows))
     for layer, line in zip(layers, axes, strict=True):
         for row, ax in zip(rows, line, strict=True):

@@ -55,14 +55,13 @@ def plot_district_effects(
     (lower, upper) = draws.quantile([0.025, 0.975]).to_numpy()
     clear = (lower > 0) | (upper < 0)
     notes = [
-        "Posterior means" + ", from simulated data" * fit.record["simulated_data"] + ".",
+        "Posterior means.",
         "Effects whose 95% interval includes zero are faded.",
         *["Grey districts were not fitted."] * bool(np.isnan(mean).any()),
-        *["THE FIT HAS NOT CONVERGED."] * (not fit.converged),
         *basemap.notes,
     ]
     source = credit(basemap.places, fit.record.get("credit", ()) if geography is None else geography.credit)
-    ax = single_map(ax, basemap.bounds, "Fitted district effects", " ".join(notes), source)
+    ax = single_map(ax, basemap.bounds, "Fitted district effects", " ".join(notes), source, fit.record["cautions"])
     scale = Scale.of_differences(mean, clear)
     paths = paths_of(dissolve(basemap.shapes, districts))
     elements.fill(ax, paths, scale.colours(mean, clear))

@@ -52,11 +52,13 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
     homes, deprived = _homes(view, arms)
     notes = (
         f"Simulated: a sample of {homes.shape[2]:,} households in one replicate. "
-        f"A dot's place within its area is random.{' Targeted areas are outlined.' * len(basemap.targeted)}"
+        f"A dot's place within its area is random.{' Targeted areas are outlined.' * bool(len(basemap.targeted))}"
     )
     heading = f"Households moving in {view.place}"
     notes = " ".join([view.policy, notes, *basemap.notes]).strip()
-    axes = map_grid(basemap.bounds, (1, len(arms)), heading, notes, view.credit, reserved=YEAR_WIDTH)[0]
+    axes = map_grid(
+        basemap.bounds, (1, len(arms)), heading, notes, view.credit, cautions=view.cautions, reserved=YEAR_WIDTH
+    )[0]
     figure = style.release(style.figure_of(axes))
     figure.set_dpi(video.DPI[kind])
     for ax, arm in zip(axes, arms, strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from neighbourhoods.errors import InputError
 from neighbourhoods.estimation.push_pull.predictive import TITLES, Checks
 from neighbourhoods.maps import style
 from neighbourhoods.maps.fonts import in_any_script
+from neighbourhoods.maps.layout import footnote
 
 if TYPE_CHECKING:
     from neighbourhoods.estimation.discrete.result import ChoiceFit
@@ -43,7 +45,8 @@ def plot_trace(fit: Fit | ChoiceFit, *, axes: Any = None) -> np.ndarray:
     estimates = fit.estimates
     draws = fit.draws()
     shown = estimates[estimates["ess_bulk"].rank(method="first", na_option="top") <= _MOST_TRACES]
-    axes = _grid(axes, len(shown), (3.4, 1.5), _heading(fit, "Draws after warm-up, one colour to a chain"))
+    heading = _heading(fit, "Draws after warm-up, one colour to a chain")
+    axes = _grid(axes, len(shown), (3.4, 1.5), heading, fit.record["cautions"])
     for ax, (name, row) in zip(axes, shown.iterrows(), strict=True):
         for number, chain in enumerate(draws[name].to_numpy().reshape(fit.record["sampling"]["chains"], -1)):
             ax.plot(chain, color=_CHAIN_COLOURS[number % len(_CHAIN_COLOURS)], linewidth=0.5, alpha=0.7)
@@ -72,6 +75,7 @@ def plot_forest(fit: Fit | ChoiceFit, truth: pd.Series | None = None, *, ax: Axe
     """
     estimates = fit.estimates
     whole = ax or style.new_figure(8.5, 1.3 + 0.24 * len(estimates)).add_subplot()
+    footnote(whole, cautions=fit.record["cautions"], grow=ax is None)
     # An inertia of 8 would squeeze every other interval, so outlying parameters get an axis of their own.
     large = estimates["estimate"].abs() > max(2.5, 4 * estimates["estimate"].abs().median())
     groups = [group for group in (estimates[large], estimates[~large]) if len(group)]
@@ -115,7 +119,7 @@ def plot_checks(checks: Checks, *, axes: Any = None) -> np.ndarray:
     """
     table = checks.table()
     heading = f"{len(checks.replicated)} predictive panels (bars) and the data (line)"
-    axes = _grid(axes, len(table), (3.2, 2.5), heading)
+    axes = _grid(axes, len(table), (3.2, 2.5), heading, checks.cautions)
     for ax, (name, row) in zip(axes, table.iterrows(), strict=True):
         values = checks.replicated[name].dropna()
         ax.hist(values, bins=_bins(values.to_numpy()), color=style.BLUE, alpha=0.55)
@@ -137,9 +141,10 @@ def _bins(values: np.ndarray) -> list[float] | int:
     return np.arange(distinct[0] - step / 2, distinct[-1] + width, width).tolist()
 
 
-def _grid(axes: Any, count: int, size: tuple[float, float], heading: str) -> np.ndarray:
+def _grid(axes: Any, count: int, size: tuple[float, float], heading: str, cautions: Sequence[str]) -> np.ndarray:
     """The user's axes, or new ones of a `size` in inches."""
-    if axes is None:
+    own = axes is None
+    if own:
         columns = min(4, count)
         rows = -(-count // columns)
         figure = style.new_figure(max(6, size[0] * columns), 0.5 + size[1] * rows)
@@ -148,6 +153,7 @@ def _grid(axes: Any, count: int, size: tuple[float, float], heading: str) -> np.
     axes = np.ravel(np.asarray(axes, dtype=object))
     if len(axes) < count:
         raise InputError(f"This chart needs {count} axes, not {len(axes)}.")
+    footnote(axes[0], cautions=cautions, grow=own)
     return np.array([style.tidy(ax) for ax in axes[:count]])
 
 

@@ -76,15 +76,10 @@ def plot_flows(
         which += " in view" * (not seen.all())
         share = sizes.sum() / edges["size"][seen].sum()
         notes = f"{which}: {share:.0%} of the total."
-    notes = " ".join(
-        [
-            *([View(ground).provenance] if isinstance(ground, Results) else []),
-            notes,
-            *([] if basemap is None else basemap.notes),
-        ]
-    )
+    view = View(ground) if isinstance(ground, Results) else None
+    notes = " ".join([*([view.provenance] if view else []), notes, *([] if basemap is None else basemap.notes)])
     notes += " Targeted areas are outlined." * (basemap is not None and len(basemap.targeted) > 0)
-    ax = single_map(ax, bounds, title, notes, source)
+    ax = single_map(ax, bounds, title, notes, source, view.cautions if view else ())
     if basemap is not None:
         elements.fill(ax, basemap.paths, style.BACKGROUND)
         elements.outline(ax, basemap, targeted=True, areas=False)

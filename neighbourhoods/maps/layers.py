@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from neighbourhoods.maps.basemap import Basemap, credit
 from neighbourhoods.maps.scales import Scale
 from neighbourhoods.scenarios.outputs.effects import area_bands
 from neighbourhoods.scenarios.outputs.indicators import Measure, interval, measure
-from neighbourhoods.scenarios.results import Results, data_of
+from neighbourhoods.scenarios.results import Results, cautions_of, data_of, dated, without_chance_ties
 
 TITLES = {"baseline": "Baseline", "policy": "Policy", "difference": "Policy minus baseline"}
 _LONGEST_POLICY = 240
@@ -48,6 +49,11 @@ class Layer(NamedTuple):
     @property
     def title(self) -> str:
         return TITLES[self.name]
+
+    @property
+    def tied(self) -> np.ndarray:
+        """Where there is a mean but no interval."""
+        return np.isfinite(self.mean) & np.isnan(self.lower)
 
     def first_years(self, count: int) -> "Layer":
         clear = None if self.clear is None else self.clear[:count]
@@ -102,11 +108,24 @@ class View:
         sample = self.results.record["settings"]["sample"]
         return f"Simulated{f' on {100 * sample:g}% of households' if sample < 1 else ''}, {count}."
 
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What a picture must say besides its provenance."""
+        return cautions_of(self.results, of_replicates=False)
+
+    @property
+    def policies(self) -> list[str]:
+        return [self.dated(policy) for policy in self.results.record["policies"]]
+
     @property
     def policy(self) -> str:
         """What the policy arm does, briefly enough for a caption."""
-        said = " ".join(self.results.record["policies"])
+        said = " ".join(self.policies)
         return said and f"Policy: {textwrap.shorten(said, _LONGEST_POLICY, placeholder='…')}"
+
+    def dated(self, words: str) -> str:
+        """Some words in which years are counted as `when` counts them."""
+        return dated(words, self.results.record)
 
     def when(self, row: int) -> str:
         if self.long_run:
@@ -156,6 +175,8 @@ class View:
             baseline, policy = run.values[column][..., self.inside].astype(float)
             bands["difference"] = list(interval(100 * (policy / np.where(baseline > 0, baseline, np.nan) - 1)))
             change_unit = "% of the baseline"
+        if self.has_policy:
+            bands["difference"] = list(without_chance_ties(bands["difference"], column, self.results.record))
         for name, band in bands.items():
             for array in band:
                 if column in _FLOWS:
@@ -168,7 +189,7 @@ class View:
         for name in shown:
             mean, lower, upper = bands[name]
             if name == "difference":
-                clear = (lower > 0) | (upper < 0) if np.isfinite(lower).any() else None
+                clear = (lower > 0) | (upper < 0) if self.replicates > 1 else None
                 centred = Scale.of_differences(mean, clear)
                 found.append(Layer(name, change_unit, mean, lower, upper, centred, clear))
             else:
@@ -183,6 +204,8 @@ class View:
             notes.append("Targeted areas are outlined.")
         if any(layer.clear is not None for layer in layers):
             notes.append("Differences whose 95% interval includes zero are faded.")
+        if any(layer.tied[list(rows)].any() for layer in layers if layer.clear is not None):
+            notes.append("So are those on which these few replicates tie.")
         if any(not np.isfinite(layer.mean[list(rows)]).all() for layer in layers):
             notes.append("Grey areas have no value.")
         return " ".join([*notes, *self.basemap.notes])

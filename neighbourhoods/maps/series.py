@@ -6,7 +6,7 @@ import numpy as np
 
 from neighbourhoods.maps.layers import View
 from neighbourhoods.scenarios.outputs.indicators import HEADLINES, INDICATORS, interval, measure
-from neighbourhoods.scenarios.results import data_of
+from neighbourhoods.scenarios.results import data_of, without_chance_ties
 
 
 class Series(NamedTuple):
@@ -23,12 +23,14 @@ class Series(NamedTuple):
     def of(cls, view: View) -> "Series":
         markets = sorted(view.markets)
         by_market = data_of(view.results).indicators
+        record = view.results.record
         present = {name for market in markets for name in by_market[market]}
         names = [name for name in dict.fromkeys([*HEADLINES, *INDICATORS, *sorted(present)]) if name in present]
         bands = np.full((len(markets), len(names), len(view.shown(None)), 3, len(view.years)), np.nan)
         for market, own in zip(markets, bands, strict=True):
             for name, arms in by_market[market].items():
-                own[names.index(name)] = [interval(samples) for samples in (*arms, *np.diff(arms, axis=0))]
+                effects = [without_chance_ties(interval(gap), name, record) for gap in np.diff(arms, axis=0)]
+                own[names.index(name)] = [*map(interval, arms), *effects]
         factors = np.array([measure(name).factor for name in names])
         return cls(markets, names, bands * factors[:, None, None, None])
 

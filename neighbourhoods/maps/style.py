@@ -18,6 +18,7 @@ INK = "#1d2733"
 MUTED = "#5b6571"
 BLUE = "#1f6fb2"
 ORANGE = "#d55e00"
+WARNING = "#a84400"  # Dark enough for small text.
 BACKGROUND = "#f3f4f5"
 COAST = "#8b949e"
 MISSING = "#a9adb3"

@@ -1,12 +1,14 @@
 """Who gains and who loses, in pounds: the sentences and the table of one market's appraisal."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from neighbourhoods.maps.layers import View
-from neighbourhoods.reports.numbers import amount, is_nothing, is_settled, limits_of, pounds
+from neighbourhoods.reports.capital import capital_sum, has_works
+from neighbourhoods.reports.numbers import Cell, amount, in_brackets, is_nothing, is_settled, limits_of, pounds
 from neighbourhoods.scenarios.outputs.indicators import ACCOUNTS
 
 Accounts = dict[str, dict[str, np.ndarray]]  # By account and measure: mean, prediction limits, limits of the mean.
@@ -14,6 +16,18 @@ Accounts = dict[str, dict[str, np.ndarray]]  # By account and measure: mean, pre
 _LIMITS = ["mean", "lower", "upper", "mean_lower", "mean_upper"]
 _TOTALS = ("all", "policy_cost", "net")
 _REGROUPED = ("deprived", "others", "targeted", "rest")
+_WIDER = "wider"
+_AS_THEY_ARE = {  # Each of these is another cut of the households' gains, and adds nothing to the total.
+    "Every household as it is in each year, by tenure": ("all_owners", "all_private_tenants", "all_social_tenants"),
+    "Every household that is deprived in each year": ("all_deprived",),
+    "Every household as it is in each year, by income": tuple(f"income_fifth_{fifth}" for fifth in range(1, 6)),
+}
+_GROUPS = {
+    "In total": _TOTALS,
+    "The first households again, by their status and place at the start": _REGROUPED,
+    **_AS_THEY_ARE,
+    "Outside the total": (_WIDER,),
+}
 _CHAINS = {"vacancy_chain_deprived_half": "more deprived half", "vacancy_chain_deprived_fifth": "most deprived fifth"}
 
 
@@ -25,21 +39,21 @@ def accounts_by_market(view: View) -> dict[str, Accounts]:
     return found
 
 
-def appraisal(view: View, accounts: Accounts, bands: dict[str, np.ndarray]) -> dict[str, Any] | None:
+def appraisal(view: View, market: str, accounts: Accounts, bands: dict[str, np.ndarray]) -> dict[str, Any] | None:
     """All that the report says of one market's accounts and of its indicators' `bands`, if there is anything."""
     if not accounts:
         return None
     heads = measures_of(view, accounts)
     total = list(heads)[-1]
     reach = max(np.nanmax(np.abs(one[total][:3])) for one in accounts.values()) or 1
-    groups = {
-        "Everyone, counted once": [name for name in accounts if name not in (*_TOTALS, *_REGROUPED)],
-        "In total": [name for name in _TOTALS if name in accounts],
-        "The same households, by status and by place": [name for name in _REGROUPED if name in accounts],
-    }
     return {
-        "opening": " ".join(_totals(view, accounts, total)),
-        "further": [*_gainers(view, accounts), *_priced_out(bands), *_chains(bands)],
+        "opening": " ".join(_totals(view, market, accounts, total)),
+        "further": [
+            *_gainers(view, accounts),
+            *_wider(view, accounts, total),
+            *_priced_out(view, bands),
+            *_chains(view, bands),
+        ],
         "heads": list(heads.values()),
         "groups": {
             heading: [
@@ -50,10 +64,17 @@ def appraisal(view: View, accounts: Accounts, bands: dict[str, np.ndarray]) -> d
                 }
                 for name in names
             ]
-            for heading, names in groups.items()
-            if names
+            for heading, names in grouped(accounts).items()
         },
     }
+
+
+def grouped(accounts: Collection[str]) -> dict[str, list[str]]:
+    """The accounts under each heading that has any. Those under the first add up to the total."""
+    elsewhere = {name for names in _GROUPS.values() for name in names}
+    groups = {"Everyone, counted once": [name for name in accounts if name not in elsewhere]}
+    groups |= {heading: [name for name in names if name in accounts] for heading, names in _GROUPS.items()}
+    return {heading: names for heading, names in groups.items() if names}
 
 
 def measures_of(view: View, accounts: Accounts) -> dict[str, str]:
@@ -71,17 +92,15 @@ def title_of(account: str) -> str:
     return ACCOUNTS.get(account, f"Households of {account} tenure")
 
 
-def money_cell(account: str, limits: np.ndarray | None) -> dict[str, Any]:
+def money_cell(account: str, limits: np.ndarray | None) -> Cell:
     if limits is None or not np.isfinite(limits[0]):
-        return {"mean": "", "interval": "", "of_mean": "", "clear": False}
+        return Cell()
     limits = _as_gain(account, limits)
-    spread = not is_nothing(limits[1:3] - limits[0])
-    return {
-        "mean": pounds(limits[0], True),
-        "interval": limits_of(limits[:3], 0, unit="£") * spread,
-        "of_mean": limits_of(limits[[0, 3, 4]], 0, unit="£") * spread,
-        "clear": is_settled(limits),
-    }
+    if is_nothing(limits):
+        return Cell(pounds(0))
+    prediction = limits_of(limits, 0, unit="£")
+    of_mean = limits_of(limits[[0, 3, 4]], 0, unit="£", alike="")
+    return Cell(pounds(limits[0], True), prediction, of_mean, is_settled(limits))
 
 
 def _as_gain(account: str, limits: np.ndarray) -> np.ndarray:
@@ -89,7 +108,7 @@ def _as_gain(account: str, limits: np.ndarray) -> np.ndarray:
     return -limits[[0, 2, 1, 4, 3]] if account == "policy_cost" else limits
 
 
-def _totals(view: View, accounts: Accounts, total: str) -> list[str]:
+def _totals(view: View, market: str, accounts: Accounts, total: str) -> list[str]:
     span = "In the long run"
     unit = "£ a year"
     if total == "discounted":
@@ -104,10 +123,24 @@ def _totals(view: View, accounts: Accounts, total: str) -> list[str]:
         return [*said, "No cost was given for the policy, so there is no net figure."]
     if is_nothing(cost := accounts["policy_cost"][total]):
         return [*said, "No cost of its own is counted."]
-    said.append(f"It costs {amount(cost[0], unit, 0)}{_span(cost)}{' over the run' * (total == 'discounted')}.")
+    said += _costs(view, market, f"{amount(cost[0], unit, 0)}{_span(cost)}")
     if "net" in accounts:
         said.append(f"Net of that, {_outcome(accounts['net'][total], unit)}.")
     return said
+
+
+def _costs(view: View, market: str, borne: str) -> list[str]:
+    """The capital sum of any works, and then the cost that is `borne` within the run."""
+    years = "each year bears" if view.long_run else "these years bear, discounted,"
+    capital = capital_sum(view.results, market)
+    if capital is not None and capital[0] > 0:
+        works = "The works" if view.long_run else f"The works done by {view.when(-1)}"
+        return [
+            f"{works} have a capital cost of {pounds(capital[0])}{_span(capital)}.",
+            f"That is spread over their life, with interest, and the policy's cost that {years} is {borne}.",
+        ]
+    spread = ["The capital cost of the works is spread over their life, with interest."]
+    return [*spread * (capital is None and has_works(view.results)), f"The policy's cost that {years} is {borne}."]
 
 
 def _outcome(limits: np.ndarray, unit: str) -> str:
@@ -122,17 +155,17 @@ def _outcome(limits: np.ndarray, unit: str) -> str:
 
 
 def _span(limits: np.ndarray, signed: bool = False) -> str:
-    text = limits_of(limits[:3], 0, signed, "£")
-    return f" (95% interval {text})" if text and not is_nothing(limits[1:3] - limits[0]) else ""
+    return "" if is_nothing(limits[1:3] - limits[0]) else in_brackets(limits, 0, signed, "£")
 
 
 def _gainers(view: View, accounts: Accounts) -> list[str]:
     """Who gains, who loses, and for whom that is not settled, in the last year."""
-    when = "in the long run" if view.long_run else f"in {view.when(-1)}"
+    when = "in the long run" if view.long_run else f"in {view.when(-1)} alone"
+    unspoken = {*_TOTALS, _WIDER, *(name for names in _AS_THEY_ARE.values() for name in names)}
     lists: dict[str, list[str]] = {"gain": [], "loss": [], "unsettled": []}
     for name, measures in accounts.items():
         limits = measures.get("per_household", measures["last_year"])
-        if name in _TOTALS or is_nothing(limits):
+        if name in unspoken or is_nothing(limits):
             continue
         who = title_of(name).lower()
         if is_settled(limits) or view.replicates == 1:
@@ -140,33 +173,50 @@ def _gainers(view: View, accounts: Accounts) -> list[str]:
             lists["gain" if limits[0] > 0 else "loss"].append(f"{who} ({pounds(abs(limits[0]))}{each})")
         else:
             lists["unsettled"].append(who)
-    leads = {"gain": f"Yearly gains {when} go to", "loss": "Losses fall on", "unsettled": "The sign is not settled for"}
+    leads = {
+        "gain": f"Yearly gains {when} go to",
+        "loss": f"Yearly losses {when} fall on",
+        "unsettled": f"The sign {when} is not settled for",
+    }
     return [f"{leads[kind]} {_joined(names)}." for kind, names in lists.items() if names]
 
 
-def _priced_out(bands: dict[str, np.ndarray]) -> list[str]:
+def _wider(view: View, accounts: Accounts, total: str) -> list[str]:
+    if _WIDER not in accounts or is_nothing(limits := accounts[_WIDER][total]):
+        return []
+    worth = amount(limits[0], "£ a year" if view.long_run else "£", 0, True) + _span(limits, True)
+    when = "In the long run" if view.long_run else "Over the run"
+    doubt = ", and its sign is not settled" * (view.replicates > 1 and not is_settled(limits))
+    return [f"{when}, changes in who lives in each area are worth {worth}. That is outside the total{doubt}."]
+
+
+def _by_the_end(view: View) -> str:
+    return "In the long run" if view.long_run else f"By {view.when(-1)}"
+
+
+def _priced_out(view: View, bands: dict[str, np.ndarray]) -> list[str]:
     if "priced_out" not in bands or is_nothing((band := bands["priced_out"][2, :, -1]).round()):
         return []
-    span = f" (95% interval {limits_of(band, 0, False)})" * bool(np.isfinite(band[1]))
-    mean = amount(band[0], "", 0)
-    if band[1] > 0 or (np.isnan(band[1]) and band[0] > 0):
-        return [f"By then {mean} private tenants{span} have been priced out: they have left areas where rents rose."]
-    if band[2] < 0 or np.isnan(band[1]):
-        return ["No tenants are priced out on balance: where rents rose, more stayed than in the baseline."]
-    return [f"It is not settled whether any private tenants are priced out: the number averages {mean}{span}."]
+    count = amount(band[0], "", 0)
+    span = in_brackets(band, 0, False)
+    if view.replicates > 1 and not is_settled(band):
+        said = f"it is not settled whether any private tenants are priced out: the number averages {count}{span}"
+    elif band[0] > 0:
+        said = f"{count} private tenants{span} have been priced out: they have left areas where rents rose"
+    else:
+        said = "no tenants are priced out on balance: where rents rose, more stayed than in the baseline"
+    return [f"{_by_the_end(view)}, {said}."]
 
 
-def _chains(bands: dict[str, np.ndarray]) -> list[str]:
+def _chains(view: View, bands: dict[str, np.ndarray]) -> list[str]:
     said = []
     for name, areas in _CHAINS.items():
         if name in bands:
             band = bands[name][2, :, -1]
-            span = f" (95% interval {limits_of(band, 0, False)})" * bool(np.isfinite(band[1]))
+            span = in_brackets(band, 0, False)
             doubt = ", so the sign is not settled" * bool(span and not is_settled(band))
-            freed = amount(band[0], "", 0)
-            said.append(
-                f"Through chains of moves, each 100 new homes free {freed} in the {areas} of areas{span}{doubt}."
-            )
+            freed = f"each 100 new homes free {amount(band[0], '', 0)} in the {areas} of areas"
+            said.append(f"{_by_the_end(view)}, through chains of moves, {freed}{span}{doubt}.")
     return said
 
 

@@ -9,13 +9,13 @@ from neighbourhoods.maps.layers import View, market_name, unit_in_words
 from neighbourhoods.maps.scales import Scale
 from neighbourhoods.maps.series import Series
 from neighbourhoods.reports import findings, packing
-from neighbourhoods.reports.appraisal import Accounts, accounts_by_market, measures_of, money_cell, title_of
+from neighbourhoods.reports.appraisal import Accounts, accounts_by_market, grouped, measures_of, money_cell, title_of
 from neighbourhoods.reports.map_data import packed_areas, packed_map
 from neighbourhoods.reports.numbers import effect_cell
 from neighbourhoods.reports.page_data import first_column, indicator_entry, packed_layer
-from neighbourhoods.reports.run_report import cautions_of, ending_of, lead_market
+from neighbourhoods.reports.run_report import ending_of, lead_market
 from neighbourhoods.scenarios.outputs.indicators import interval, measure
-from neighbourhoods.scenarios.results import Results
+from neighbourhoods.scenarios.results import Results, cautions_of, without_chance_ties
 
 _ARMS = ("first", "second")
 _FIRST_CHARTS = 6
@@ -52,7 +52,7 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
         "map": packed_map(basemap, [view.basemap.targeted for view in views]) if basemap.drawable else None,
         "columns": columns,
         "firstColumn": opening,
-        "indicators": [indicator_entry(name, name in first) for name in indicators],
+        "indicators": [indicator_entry(views[0], name, name in first) for name in indicators],
         "series": packing.deflated(bands.astype("<f4").tobytes()),
         "moves": None,
     }
@@ -62,7 +62,7 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
             {
                 "name": name,
                 "arm": arm,
-                "policies": view.results.record["policies"],
+                "policies": view.policies,
                 "finding": findings.finding(view, one, lead),
             }
             for name, arm, view, one in zip(names, _ARMS, views, both, strict=True)
@@ -71,7 +71,7 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
         "markets": [
             {
                 "name": market_name(market),
-                "table": _table(indicators, own[..., -1], gaps.get(market, {})),
+                "table": _table(views, indicators, own[..., -1], gaps.get(market, {})),
                 "accounts": _accounts(views, [one.get(market, {}) for one in accounts]),
             }
             for market, own in zip(markets, bands, strict=True)
@@ -105,7 +105,7 @@ def _unlike_settings(views: list[View]) -> dict[str, str]:
 
 
 def _cautions(names: list[str], views: list[View]) -> list[str]:
-    found = list(dict.fromkeys(note for view in views for note in cautions_of(view)))
+    found = list(dict.fromkeys(note for view in views for note in cautions_of(view.results)))
     if unlike := _unlike_settings(views):
         found.insert(0, f"{names[0]} and {names[1]} differ in more than their policies: {'; '.join(unlike.values())}.")
     return found
@@ -143,9 +143,11 @@ def _paired_gaps(views: list[View], row: int) -> dict[str, dict[str, np.ndarray]
     last = [table[table["year"] == view.years[row]] for table, view in zip(tables, views, strict=True)]
     first, second = (table.pivot(index=keys, columns="arm", values="value") for table in last)
     gaps = ((second["policy"] - second["baseline"]) - (first["policy"] - first["baseline"])).dropna()
+    shorter = min(views, key=lambda view: view.replicates)
     found: dict[str, dict[str, np.ndarray]] = {}
     for (market, name), samples in gaps.groupby(keys[:2]):
-        found.setdefault(market, {})[name] = measure(name).factor * np.array(interval(samples.to_numpy()))
+        band = without_chance_ties(interval(samples.to_numpy()), name, shorter.results.record)
+        found.setdefault(market, {})[name] = measure(name).factor * band
     return found
 
 
@@ -155,17 +157,22 @@ def _accounts(views: list[View], accounts: list[Accounts]) -> dict[str, Any] | N
         return None
     total, head = list(measures_of(views[0], accounts[0]).items())[-1]
     names = dict.fromkeys(name for one in sorted(accounts, key=len, reverse=True) for name in one)
-    rows = {title_of(name): [money_cell(name, one.get(name, {}).get(total)) for one in accounts] for name in names}
-    return {"head": head, "rows": rows}
+    cells = {name: [money_cell(name, one.get(name, {}).get(total)) for one in accounts] for name in names}
+    groups = {heading: [(title_of(name), cells[name]) for name in own] for heading, own in grouped(names).items()}
+    return {"head": head, "groups": groups}
 
 
-def _table(indicators: list[str], effects: np.ndarray, gaps: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+def _table(
+    views: list[View], indicators: list[str], effects: np.ndarray, gaps: dict[str, np.ndarray]
+) -> list[dict[str, Any]]:
     """A row for each indicator. `effects` is [indicator, run, (mean, lower, upper)]."""
+    replicates = [view.replicates for view in views]
+    replicates.append(min(replicates))
     rows = []
     for name, pair in zip(indicators, effects, strict=True):
         if np.isfinite(pair[:, 0]).all():
             unit = measure(name)
             bands = [*pair, gaps.get(name, np.full(3, np.nan))] if gaps else list(pair)
-            cells = [effect_cell(name, band) for band in bands]
-            rows.append({"title": unit.title, "unit": unit_in_words(unit.change_unit), "cells": cells})
+            cells = [effect_cell(name, band, count) for band, count in zip(bands, replicates, strict=False)]
+            rows.append({"title": views[0].dated(unit.title), "unit": unit_in_words(unit.change_unit), "cells": cells})
     return rows

@@ -7,10 +7,13 @@ import numpy as np
 from neighbourhoods.maps.layers import View, market_name, unit_in_words
 from neighbourhoods.maps.series import Series
 from neighbourhoods.reports.numbers import (
+    AGREED,
+    NOTHING,
     amount,
     band_of_mean,
     bare,
     decimals_for,
+    in_brackets,
     is_nothing,
     is_settled,
     limits_of,
@@ -70,6 +73,7 @@ _SUBJECTS = {
 class Finding(NamedTuple):
     opening: str
     further: list[str]
+    lead_in: str = ""  # It says which year the further sentences are about.
 
 
 def chosen(view: View, bands: dict[str, np.ndarray]) -> list[str]:
@@ -97,18 +101,30 @@ def finding(view: View, series: Series, market: str) -> Finding:
     if not view.has_policy:
         said = [_course(name, bands[name][0]) for name in names]
         return Finding(" ".join([f"This is {place} with no policy.", *said[:_OPENING]]), said[_OPENING:])
-    targeted = view.basemap.places["targeted"][view.basemap.places["market"] == market]
-    count = int(targeted.sum())
-    total = len(targeted)
-    reach = "every area" if count == total else f"{count:,} of the {total:,} areas" if count else "no area"
-    scene = f"In {place} the policy targets {reach}."
+    scene = _scene(view, market)
     when = "In the long run" if view.long_run else f"By {view.when(-1)}"
     when += " in the one replicate" * (view.replicates == 1)
     if not names:
         return Finding(f"{scene} {when}, none of the main indicators differs from the baseline.", [])
-    said = [_effect(name, bands[name][:, :, -1]) for name in names]
+    year = "" if view.long_run else view.when(-1)
+    said = [_effect(name, bands[name][:, :, -1], year, view.replicates) for name in names]
     first = f"{when}, {said[0][0].lower()}{said[0][1:]}"
-    return Finding(" ".join([scene, first, *said[1:_OPENING]]), said[_OPENING:])
+    return Finding(" ".join([scene, first, *said[1:_OPENING]]), said[_OPENING:], f"Also {when[0].lower()}{when[1:]}:")
+
+
+def _scene(view: View, market: str) -> str:
+    """Where the policy applies. Only those that pick areas mark any as targeted, and the others apply everywhere."""
+    place = market_name(market)
+    targeted = view.basemap.places["targeted"][view.basemap.places["market"] == market]
+    count = int(targeted.sum())
+    policies = view.results.record["settings"]["policy"]
+    everywhere = any(all(policy.get(key) is None for key in ("where", "codes", "polygons")) for policy in policies)
+    if count == len(targeted) or (everywhere and not count):
+        return f"In {place} the policy applies in every area."
+    reach = f"{count:,} of the {len(targeted):,} areas" if count else "no area"
+    if everywhere:
+        return f"In {place} part of the policy applies in every area, and part targets {reach}."
+    return f"In {place} the policy targets {reach}."
 
 
 def overview(view: View, series: Series, lead: str) -> str:
@@ -118,11 +134,12 @@ def overview(view: View, series: Series, lead: str) -> str:
     onward = f"What follows is for {market_name(lead)}; choose another market below."
     if view.has_policy and view.replicates > 1:
         for name in chosen(view, series.of_market(lead))[:1]:
-            _, lower, upper = series.bands[:, series.indicators.index(name), 2, :, -1].T
-            down = (upper < 0).sum()
-            up = (lower > 0).sum()
-            count = np.isfinite(lower).sum()
-            return f"{_tally(subject_of(name), down, up, count, len(series.markets))} {onward}"
+            mean, lower, upper = series.bands[:, series.indicators.index(name), 2, :, -1].T
+            down = (upper < -NOTHING).sum()
+            up = (lower > NOTHING).sum()
+            when = "In the long run" if view.long_run else f"In {view.when(-1)}"
+            tally = _tally(subject_of(name), down, up, np.isfinite(mean).sum(), len(series.markets))
+            return f"{when}, {tally} {onward}"
     return f"The run covers {len(series.markets)} markets. {onward}"
 
 
@@ -140,11 +157,11 @@ def last_year(view: View, series: Series, market: str) -> list[dict[str, Any]]:
         sign = "settled" if is_settled(last[-1]) else "no effect" if is_nothing(last[-1]) else "not settled"
         rows.append(
             {
-                "title": unit.title,
+                "title": view.dated(unit.title),
                 "unit": unit_in_words(unit.unit) + "; difference in points" * (signed and unit.unit == "%"),
                 "means": means + [bare(last[-1, 0], money, decimals, True)] * signed,
-                "interval": limits_of(last[-1], decimals, signed, money),
-                "of_mean": limits_of(band_of_mean(last[-1], view.replicates), decimals, signed, money),
+                "interval": limits_of(last[-1], decimals, signed, money) or AGREED * (view.replicates > 1),
+                "of_mean": limits_of(band_of_mean(last[-1], view.replicates), decimals, signed, money, alike=""),
                 "sign": sign if signed else "",
             }
         )
@@ -156,7 +173,7 @@ def _tally(subject: str, down: int, up: int, measured: int, markets: int) -> str
     (verdict, count), *others = sorted(verdicts.items(), key=lambda pair: -pair[1])
     where = f"all {markets}" if count == markets else f"{count} of the {markets}"
     rest = "".join(f", and {verdict} it in {count}" for verdict, count in others if count)
-    return f"The policy {verdict} {subject} in {where} markets{rest}."
+    return f"the policy {verdict} {subject} in {where} markets{rest}."
 
 
 def subject_of(name: str) -> str:
@@ -164,10 +181,11 @@ def subject_of(name: str) -> str:
     return _SUBJECTS.get(name, title[0].lower() + title[1:])
 
 
-def _effect(name: str, last: np.ndarray) -> str:
-    """`last` is [panel, (mean, lower, upper)]."""
+def _effect(name: str, last: np.ndarray, year: str = "", replicates: int = 1) -> str:
+    """`last` is [panel, (mean, lower, upper)], in the `year` named, which is left out for the long run."""
     unit = measure(name)
-    subject = subject_of(name)
+    # The accounts give welfare over the whole run too, and the two can differ even in sign.
+    subject = subject_of(name) + f" in {year} alone" * bool(year and name.startswith("welfare"))
     mean, lower, upper = last[2]
     baseline = last[0, 0]
     decimals = decimals_for(name, last[2])
@@ -177,14 +195,15 @@ def _effect(name: str, last: np.ndarray) -> str:
     if name.endswith(_PRICES) and baseline:
         change += f", or {number(100 * (abs(mean) if settled else mean) / baseline, 1, not settled)}%"
     if np.isnan(lower):
-        return f"It changes {subject} by {change}."
+        doubt = f" in each of the {replicates} replicates, which are too few to settle the sign" * (replicates > 1)
+        return f"It changes {subject} by {change}{doubt}."
     if not settled:
-        span = f"95% interval {limits_of(last[2], decimals, unit=unit.unit)}"
-        return f"Its effect on {subject} cannot be told from zero, so the sign is not settled: {change} ({span})."
-    span = limits_of(np.array([mean, *sorted([abs(lower), abs(upper)])]), decimals, False, unit.unit)
+        span = in_brackets(last[2], decimals, unit=unit.unit)
+        return f"Its effect on {subject} cannot be told from zero, so the sign is not settled: {change}{span}."
+    span = in_brackets(np.array([mean, *sorted([abs(lower), abs(upper)])]), decimals, False, unit.unit)
     level = amount(baseline, unit.unit if unit.unit.startswith(("%", "£")) else "", unit.decimals)
     against = f", against a baseline of {level}" * (bool(baseline) and not name.startswith(_RELATIVE))
-    return f"It {'raises' if mean > 0 else 'lowers'} {subject} by {change} (95% interval {span}){against}."
+    return f"It {'raises' if mean > 0 else 'lowers'} {subject} by {change}{span}{against}."
 
 
 def _course(name: str, band: np.ndarray) -> str:
@@ -193,6 +212,5 @@ def _course(name: str, band: np.ndarray) -> str:
     subject = subject_of(name)
     start = band[0][np.isfinite(band[0])][0]
     first, last = (amount(value, unit.unit, unit.decimals) for value in (start, band[0, -1]))
-    limits = limits_of(band[:, -1], unit.decimals, False, unit.unit)
-    span = f" (95% interval {limits})" if limits else ""
+    span = in_brackets(band[:, -1], unit.decimals, False, unit.unit)
     return f"{subject[0].upper()}{subject[1:]} starts at {first} and ends at {last}{span}."

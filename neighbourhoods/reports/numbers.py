@@ -1,6 +1,6 @@
 """Numbers as a reader sees them. A band is a mean and the lower and upper limits of its interval."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,17 @@ from neighbourhoods.maps.layers import unit_in_words
 from neighbourhoods.scenarios.outputs.indicators import measure
 
 NOTHING = 1e-7  # A smaller difference is a solver's rounding.
+AGREED = "replicates agree"  # In place of an interval that has no width, to the digits shown.
 _LARGE = {"billion": 1e9, "million": 1e6}
+
+
+class Cell(NamedTuple):
+    """A figure in a table, with the intervals under it, and whether its sign is settled."""
+
+    mean: str = ""
+    interval: str = ""
+    of_mean: str = ""
+    settled: bool = False
 
 
 def number(value: float, decimals: int, signed: bool = False) -> str:
@@ -64,14 +74,24 @@ def decimals_for(name: str, band: np.ndarray) -> int:
     return next((places for places in range(usual, usual + 2) if size <= NOTHING or round(size, places)), usual + 2)
 
 
-def limits_of(band: np.ndarray, decimals: int, signed: bool = True, unit: str = "") -> str:
-    """An interval as "a to b", or nothing if there is none."""
-    return " to ".join(bare(limit, unit, decimals, signed) for limit in band[1:] if np.isfinite(limit))
+def limits_of(band: np.ndarray, decimals: int, signed: bool = True, unit: str = "", alike: str = AGREED) -> str:
+    """An interval as "a to b", or nothing if there is none. It gets two more decimals before its ends are `alike`."""
+    for places in range(decimals, decimals + 3):
+        limits = [bare(limit, unit, places, signed) for limit in band[1:3] if np.isfinite(limit)]
+        if len(set(limits)) != 1:
+            return " to ".join(limits)
+    return alike
 
 
-def effect_cell(name: str, band: np.ndarray) -> dict[str, Any]:
-    """An effect as the text of a table's cell, and whether it is clear of zero."""
+def in_brackets(band: np.ndarray, decimals: int, signed: bool = True, unit: str = "") -> str:
+    """An interval as it follows a figure in a sentence."""
+    limits = limits_of(band, decimals, signed, unit)
+    return limits and (f" (the {AGREED})" if limits == AGREED else f" (95% interval {limits})")
+
+
+def effect_cell(name: str, band: np.ndarray, replicates: int) -> Cell:
     decimals = decimals_for(name, band)
     unit = measure(name).unit
-    mean = bare(band[0], unit, decimals, True)
-    return {"mean": mean, "interval": limits_of(band, decimals, unit=unit), "clear": is_settled(band)}
+    tied = replicates > 1 and bool(np.isfinite(band[0]))
+    limits = limits_of(band, decimals, unit=unit) or AGREED * tied
+    return Cell(bare(band[0], unit, decimals, True), limits, settled=is_settled(band))

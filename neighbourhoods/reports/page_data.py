@@ -51,7 +51,7 @@ def page_data(view: View, series: Series, lead: str, first: list[str], progress:
         "map": packed_map(view.basemap, [view.basemap.targeted]) if view.basemap.drawable else None,
         "columns": columns,
         "firstColumn": first_column(clear_areas),
-        "indicators": [indicator_entry(name, name in first) for name in series.indicators],
+        "indicators": [indicator_entry(view, name, name in first) for name in series.indicators],
         "series": packing.deflated(series.bands.astype("<f4").tobytes()),
         "moves": _moves(view, series.markets),
     }
@@ -63,10 +63,10 @@ def first_column(clear_areas: dict[str, int]) -> str:
     return max(counts, key=counts.__getitem__)
 
 
-def indicator_entry(name: str, first: bool) -> dict[str, Any]:
+def indicator_entry(view: View, name: str, first: bool) -> dict[str, Any]:
     unit = measure(name)
     units = {"unit": unit_in_words(unit.unit), "changeUnit": unit_in_words(unit.change_unit)}
-    return {"name": name, "title": unit.title, "first": first, **units}
+    return {"name": name, "title": view.dated(unit.title), "first": first, **units}
 
 
 def packed_layer(layer: Layer, decimals: int) -> dict[str, Any]:
@@ -88,6 +88,7 @@ def packed_layer(layer: Layer, decimals: int) -> dict[str, Any]:
         "unit": layer.unit,
         "decimals": decimals,
         "targeted": None if layer.name == "baseline" else 0,
+        "intervals": bool(spanned.any()),
         "tested": layer.clear is not None,
         "low": scale.low,
         "high": scale.high,

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from neighbourhoods.errors import cautions_among, listing
+from neighbourhoods.errors import listing
 from neighbourhoods.estimation.discrete.result import ChoiceFit
 from neighbourhoods.estimation.push_pull.fit import Fit
 from neighbourhoods.maps.layers import View, market_name
@@ -17,11 +17,10 @@ from neighbourhoods.reports.numbers import number
 from neighbourhoods.reports.page_data import page_data
 from neighbourhoods.reports.sensitivity import sensitivity
 from neighbourhoods.reports.templates import settings_shown, write_page
-from neighbourhoods.scenarios.outputs.checks import DRIFT_LIMITS, past_limits, warnings_of
-from neighbourhoods.scenarios.results import Results, data_of
+from neighbourhoods.scenarios.outputs.checks import DRIFT_LIMITS, past_limits
+from neighbourhoods.scenarios.results import Results, cautions_of, data_of
 
 _FIRST_CHARTS = 6
-_FEW_REPLICATES = 5
 _DRIFT = {  # Each measure's heading, factor, decimals and unit.
     "dissimilarity": ("Change in dissimilarity", 1, 3, ""),
     "deprivation_correlation": ("Correlation of first and last deprivation", 1, 3, ""),
@@ -34,7 +33,7 @@ _DRIFT = {  # Each measure's heading, factor, decimals and unit.
 
 def write_run_report(results: Results, path: str | Path, fit: Fit | ChoiceFit | None, truth: pd.Series | None) -> Path:
     """Write the report of a run, with a section on the `fit` behind its behaviour if that is given."""
-    section = None if fit is None else fit_section(fit, truth)
+    section = None if fit is None else fit_section(fit, truth) | {"cautions": " ".join(fit.record["cautions"])}
     return write_page("report.html", path, **run_values(results) | {"fit": section})
 
 
@@ -55,7 +54,7 @@ def run_values(results: Results, rough: bool = False, progress: bool = True) -> 
             "name": market_name(market),
             "finding": findings.finding(view, series, market),
             "table": findings.last_year(view, series, market),
-            "appraisal": appraisal(view, accounts.get(market, {}), series.of_market(market)),
+            "appraisal": appraisal(view, market, accounts.get(market, {}), series.of_market(market)),
             "sensitivity": sensitivity(
                 view, causes[causes["market"] == market], findings.chosen(view, series.of_market(market))
             ),
@@ -64,14 +63,15 @@ def run_values(results: Results, rough: bool = False, progress: bool = True) -> 
     ]
     return {
         "data": page_data(view, series, lead, first, progress),
-        "record": record,
         "place": view.place[0].upper() + view.place[1:],
         "summary": _summary(view),
         "has_policy": view.has_policy,
         "intervals": view.replicates > 1,
         "last_year": view.years[-1],
         "ending": ending_of(view),
-        "cautions": cautions_among(record["assumptions"]) if rough else cautions_of(view),
+        "cautions": _cautions(results, rough),
+        "policies": view.policies,
+        "assumptions": [view.dated(words) for words in record["assumptions"]],
         "overview": findings.overview(view, series, lead),
         "markets": markets,
         "reading": _reading(view),
@@ -109,16 +109,10 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def cautions_of(view: View) -> list[str]:
-    """What a reader must know before any number."""
-    found = cautions_among(view.results.record["assumptions"])
-    if view.replicates == 1:
-        found.append("There is one replicate, so there are no intervals, and nothing here shows how sure a number is.")
-    elif view.replicates < _FEW_REPLICATES:
-        found.append(
-            f"With only {view.replicates} replicates the intervals are very wide, and real effects may not show."
-        )
-    return [*found, *warnings_of(data_of(view.results))]
+def _cautions(results: Results, rough: bool) -> list[str]:
+    """A rough run says for itself how few its replicates are, and chance alone would make its baseline drift."""
+    found = cautions_of(results, of_replicates=not rough)
+    return [words for words in found if not (rough and words.startswith("The baseline did not hold"))]
 
 
 def _reading(view: View) -> str:

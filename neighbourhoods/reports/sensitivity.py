@@ -25,9 +25,10 @@ def sensitivity(view: View, table: pd.DataFrame, spoken_of: list[str]) -> dict[s
     verdict = "No single assumption stands out from chance for any of the main effects."
     if len(clear):
         first = clear.iloc[0]
+        when = "the long run" if view.long_run else view.when(-1)
         verdict = (
-            f"The effect on {subject_of(first['indicator'])} depends most on {first['assumption']}, which accounts for "
-            f"{first['share']:.0%} of its variance among the replicates."
+            f"In {when}, the effect on {subject_of(first['indicator'])} depends most on {first['assumption']}, which "
+            f"accounts for {first['share']:.0%} of its variance among the replicates."
         )
         if set(spoken_of) & set(table["indicator"]) - set(clear["indicator"]):
             verdict += " For the main effects that are not listed, no single assumption stands out from chance."

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +22,19 @@ PAGES = (".html", ".htm")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w.]+)";\n', re.MULTILINE)
 
 
+class _Environment(jinja2.Environment):
+    def getattr(self, obj: Any, attribute: str) -> Any:
+        """Keys come before methods. Otherwise `row.values` or `cell.clear` finds a method, which is always true."""
+        return obj[attribute] if isinstance(obj, Mapping) and attribute in obj else super().getattr(obj, attribute)
+
+
 class Templates:
     """The templates, styles and script modules in the reports' `page` folder, and in that of any other packages."""
 
     def __init__(self, *packages: str) -> None:
         loaders = [jinja2.PackageLoader(package, "page") for package in (*packages, "neighbourhoods.reports")]
         self._loader = jinja2.ChoiceLoader(loaders)
-        self._environment = jinja2.Environment(
+        self._environment = _Environment(
             loader=self._loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
         self._environment.filters["unbroken"] = _unbroken

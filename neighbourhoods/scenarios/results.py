@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,16 +13,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from neighbourhoods.errors import listing
+from neighbourhoods.errors import cautions_among, listing
 from neighbourhoods.scenarios.outputs import exports
 from neighbourhoods.scenarios.outputs.checks import drift_of, warnings_of
 from neighbourhoods.scenarios.outputs.effects import appraisal_of, effects_of, mean_effects_of
-from neighbourhoods.scenarios.outputs.indicators import HEADLINES
+from neighbourhoods.scenarios.outputs.indicators import HEADLINES, measure
 from neighbourhoods.scenarios.outputs.sensitivity import sensitivity_of
 from neighbourhoods.scenarios.storage import RunData, read_run, write_run
 
 if TYPE_CHECKING:
     import networkx as nx
+
+_FEW_REPLICATES = 5
+_FEWEST_TIED = 6  # By the sign test, the fewest replicates whose agreement alone settles a sign at 95%.
+_COUNTED = ("households", "people", "%")  # The units of what agents count, in which replicates can tie by chance.
+_COUNTED_YEAR = re.compile(r"(?<!\ba )(?<![Ee]ach )\b[Yy]ear (\d{1,3})(?![\d%]|[.,]\d)")
 
 
 class Results:
@@ -57,13 +64,15 @@ class Results:
 
     def __repr__(self) -> str:
         heading, table = self._digest()
-        return "\n".join([heading, table.to_string(index=False, float_format=_number, max_rows=60)])
+        body = table.to_string(index=False, float_format=_number, max_rows=60, na_rep="")
+        return "\n".join([heading, body, *(f"Caution: {words}" for words in cautions_of(self))])
 
     def _repr_html_(self) -> str:
         heading, table = self._digest()
-        lines = [heading, *self.record["policies"], *warnings_of(self._run)]
-        paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
-        return paragraphs + table.to_html(index=False, float_format=_number, max_rows=60)
+        lines = [heading, *(dated(policy, self.record) for policy in self.record["policies"])]
+        paragraphs = [f"<p>{escape(line)}</p>" for line in lines]
+        paragraphs += [f'<p role="alert"><strong>Caution:</strong> {escape(words)}</p>' for words in cautions_of(self)]
+        return "".join(paragraphs) + table.to_html(index=False, float_format=_number, max_rows=60, na_rep="")
 
     def _digest(self) -> tuple[str, pd.DataFrame]:
         run = self._run
@@ -75,6 +84,9 @@ class Results:
         effects = self.effects()
         last = effects[(effects["year"] == run.years[-1]) & effects["indicator"].isin(HEADLINES)]
         last = last.assign(rank=last["indicator"].map(HEADLINES.index)).sort_values(["market", "rank"])
+        limits = ["mean", "lower", "upper"]
+        for name, rows in last.groupby("indicator"):
+            last.loc[rows.index, limits] = without_chance_ties(rows[limits].to_numpy().T, name, self.record).T
         heading += "; policy minus baseline in the last year, with 95% prediction intervals"
         return heading, last.drop(columns=["year", "rank"])
 
@@ -290,6 +302,39 @@ def read_results(folder: str | Path) -> Results:
 def data_of(results: Results) -> RunData:
     """The arrays behind some results."""
     return results._run
+
+
+def cautions_of(results: Results, of_replicates: bool = True) -> list[str]:
+    """What a reader must know before any number. Those `of_replicates` say that there are too few."""
+    run = results._run
+    found = cautions_among(run.record["assumptions"])
+    if of_replicates and run.replicates == 1:
+        found.append("There is one replicate, so there are no intervals, and nothing here shows how sure a number is.")
+    elif of_replicates and run.replicates < _FEW_REPLICATES:
+        found.append(
+            f"With only {run.replicates} replicates the intervals are very wide, and real effects may not show."
+        )
+    return [dated(words, run.record) for words in dict.fromkeys([*found, *warnings_of(run)])]
+
+
+def dated(words: str, record: dict[str, Any]) -> str:
+    """Some words with each "year 3" as a calendar year, if the run whose `record` this is has a `start_year`."""
+    start = record["settings"].get("start_year")
+    return words if start is None else _COUNTED_YEAR.sub(lambda match: str(start + int(match[1])), words)
+
+
+def without_chance_ties(band: Sequence[np.ndarray] | np.ndarray, name: str, record: dict[str, Any]) -> np.ndarray:
+    """An effect's (mean, lower, upper), with no limits where a few replicates agree on a count.
+
+    Two replicates that both gain three households have no spread, and Student's interval would call the gain certain.
+    A tie in anything else, such as the dwellings built or their cost, is no accident.
+    """
+    band = np.array(band, dtype=float)
+    settings = record["settings"]
+    if settings["engine"] == "agents" and settings["replicates"] < _FEWEST_TIED and measure(name).unit in _COUNTED:
+        tied = band[2] - band[1] < 1e-9 * np.abs(band[0])
+        band[1:] = np.where(tied, np.nan, band[1:])
+    return band
 
 
 def _number(value: float) -> str:

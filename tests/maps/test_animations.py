@@ -37,7 +37,8 @@ def test_an_mp4_has_the_gifs_pictures(results, tmp_path):
     about, *_, last = reader
     assert about["codec"] == "h264" and about["duration"] == pytest.approx(4 * 0.35 + 2.1, abs=0.36)
     picture = Image.frombytes("RGB", about["size"], last).resize(gif.shape[1::-1], Image.Resampling.BOX)
-    assert np.abs(np.array(picture) - gif).mean() < 5
+    # The map and its legend. Small text is set differently at each resolution, and a run may have any amount above.
+    assert np.abs(np.array(picture) - gif)[-520:].mean() < 3.5
 
 
 def test_dots_stand_in_their_households_areas_and_move_only_with_them(results, awkward):

@@ -51,6 +51,7 @@ def choose_indicator(page, number):
 
 def assert_shows(text, value):
     """The text is the value, to its last digit."""
+    text = text.removesuffix("%")
     if np.isnan(value):
         assert text == "no value"
     else:

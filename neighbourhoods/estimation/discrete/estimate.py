@@ -12,6 +12,7 @@ from neighbourhoods import threads
 from neighbourhoods.errors import listing
 from neighbourhoods.estimation.discrete.logit import LogitProblem
 from neighbourhoods.estimation.discrete.problem import Problem
+from neighbourhoods.estimation.folder import few_clusters
 from neighbourhoods.estimation.newton import (
     EXACT,
     ROUGH,
@@ -98,7 +99,7 @@ def by_likelihood(problem: Problem, progress: bool | Monitor, exact: Objective |
     errors = settings.errors or ("cluster" if settings.cluster else sandwich if problem.weighted else "hessian")
     clusters = len(np.unique(problem.cluster))
     if errors == "cluster" and clusters < _FEW_CLUSTERS:
-        problem.caution(f"There are only {clusters} clusters, so the clustered errors are likely to be too small.")
+        problem.caution(few_clusters(clusters))
     nudges = np.diag(1e-6 / size) * layout.each("free")
     reported = problem.report(np.vstack([point, point + nudges]))
     lower = problem.report(point - nudges).to_numpy()

@@ -170,8 +170,8 @@ class Fitted:
         lines = [f"First-stage F for {name}: {value:,.1f}." for name, value in strengths.items()]
         return [f"Errors are from {_ERRORS[self.record['errors']]}.", *lines]
 
-    def summary(self) -> tuple[list[str], pd.DataFrame, list[str], str | None]:
-        """The lines above the estimates, the estimates, the lines below them, and any warning."""
+    def summary(self) -> tuple[list[str], pd.DataFrame, list[str], dict[str, Any]]:
+        """The lines above the estimates, the estimates, the lines below them, and the record with its cautions."""
         record = self.record
         used = ", ".join(f"{count:,} {name}" for name, count in record["used"].items())
         head = [f"{record['title']} on {'simulated data: ' * record['simulated_data']}{used}."]
@@ -179,5 +179,6 @@ class Fitted:
             head.append(f"Left out: {reading.account(record['left_out'])}.")
         score = f"; AIC {record['aic']:,.1f}; BIC {record['bic']:,.1f}" if "aic" in record else " at the posterior mean"
         drawn = f" on {record['draws']:,} draws" if "draws" in record else ""
-        foot = [f"Log-likelihood {record['log_likelihood']:,.2f}{drawn}{score}.", *self.method(), *record["notes"]]
-        return head, self.solution.estimates, foot, record["warning"]
+        notes = [note for note in record["notes"] if note not in record["cautions"]]
+        foot = [f"Log-likelihood {record['log_likelihood']:,.2f}{drawn}{score}.", *self.method(), *notes]
+        return head, self.solution.estimates, foot, record

@@ -60,6 +60,9 @@ def compare(fits: Mapping[str, Fit], *, seed: int = 1, progress: bool | Monitor 
             )
         if not fit.converged:
             notice(f"The fit '{name}' has not converged, so its score is unreliable.")
+        for words in fit.record["cautions"]:
+            if words != fit.record["warning"]:
+                notice(f"Caution for the fit '{name}': {words}")
     with threadpool_limits(1):
         scores = {name: household_scores(fitted_panel(fit), seed, progress) for name, fit in fits.items()}
     elpd = pd.DataFrame({name: score["density"] - score["penalty"] for name, score in scores.items()})

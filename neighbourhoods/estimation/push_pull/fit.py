@@ -58,7 +58,7 @@ class Fit:
     def _repr_html_(self) -> str:
         return stored.as_html(*self._summary())
 
-    def _summary(self) -> tuple[list[str], pd.DataFrame, list[str], str | None]:
+    def _summary(self) -> tuple[list[str], pd.DataFrame, list[str], dict[str, Any]]:
         record = self.record
         used = ", ".join(f"{count:,} {name}" for name, count in record["used"].items())
         lost = "; ".join(f"{count:,} {REASONS[reason]}" for reason, count in record["left_out"].items())
@@ -76,7 +76,7 @@ class Fit:
             foot.append(line)
         if record.get("movers_only"):
             foot.append("The data are of movers only, so this is the choice of destination, given a move.")
-        return head, self.estimates, foot, record["warning"]
+        return head, self.estimates, foot, record
 
     @property
     def converged(self) -> bool:
@@ -173,7 +173,8 @@ class Fit:
         Checks
             The observed and replicated summaries, which print as a table with a verdict.
         """
-        return predictive.checks(fitted_panel(self), predictive.Replication(replicates, new_households, seed, progress))
+        replication = predictive.Replication(replicates, new_households, seed, progress)
+        return replace(predictive.checks(fitted_panel(self), replication), cautions=tuple(self.record["cautions"]))
 
     def save(self, folder: str | Path, *, force: bool = False) -> Path:
         """Write the fit's files. fit.json goes last, so a folder that has it is complete.

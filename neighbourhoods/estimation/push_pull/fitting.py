@@ -11,7 +11,7 @@ from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.errors import Caution, Notice
 from neighbourhoods.estimation import diagnostics
 from neighbourhoods.estimation.checkpoint import Checkpoint
-from neighbourhoods.estimation.folder import variable_name, warning_of, with_cautions
+from neighbourhoods.estimation.folder import few_clusters, variable_name, warning_of, with_cautions
 from neighbourhoods.estimation.posteriors import for_arviz
 from neighbourhoods.estimation.push_pull.assumed_inertia import MOVERS_ONLY, assumed_inertia
 from neighbourhoods.estimation.push_pull.fit import Fit, new_fit
@@ -158,7 +158,7 @@ def _cautions(problem: Problem) -> list[Caution]:
     """What the data and the model leave in doubt, for the estimates and for any simulation of them."""
     found = [_SAMPLED_SETS] if problem.settings.sampled_rows else []
     if problem.survey and (clusters := problem.survey.cluster.max() + 1) < FEW_CLUSTERS:
-        found.append(Caution(f"There are only {clusters} clusters, so the intervals are likely to be too narrow."))
+        found.append(few_clusters(clusters))
     return [*found, MOVERS_ONLY] if problem.movers_only else found
 
 

@@ -56,16 +56,20 @@ class Checks:
         Summaries of the data.
     replicated
         The same summaries of the predictive panels, a row for each.
+    cautions
+        Those of the fit.
     """
 
     observed: pd.Series
     replicated: pd.DataFrame
+    cautions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         table = self.table()
         flagged = ", ".join(table.index[table["flagged"]])
         verdict = f"The model does not reproduce: {flagged}." if flagged else "No statistic is flagged."
-        return f"{table.to_string(float_format='{:.3f}'.format)}\n{verdict}"
+        cautions = [f"Caution: {words}" for words in self.cautions]
+        return "\n".join([table.to_string(float_format="{:.3f}".format), *cautions, verdict])
 
     @property
     def passed(self) -> bool:

@@ -83,7 +83,8 @@ async function loadLayer(layer) {
       mean: value(at),
       lower: none ? Number.NaN : (mean[at] - below[at]) / scale,
       upper: none ? Number.NaN : (mean[at] + below[at] + skew[at]) / scale,
-      doubtful: layer.tested && !none && !(flags[at] & CLEAR),
+      doubtful: layer.tested && !(flags[at] & (NO_MEAN | CLEAR)),
+      settled: Boolean(flags[at] & CLEAR),
     };
   };
   return { ...layer, palette: decode(layer.palette), flags, value, band };

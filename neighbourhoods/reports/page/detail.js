@@ -1,20 +1,23 @@
 // One area's values this year, and its path over all the years.
 
 import { isDifference, when } from "./data.js";
-import { byId, element, format, formatInterval } from "./dom.js";
+import { byId, element, formatIn } from "./dom.js";
 import { fanChart } from "./fan.js";
 import { NOWHERE } from "./store.js";
 
 const signed = (layer) => isDifference(layer.name);
 
 function valueRow(layer, band) {
-  const doubt = band.doubtful ? [element("small", {}, "cannot be told from zero")] : [];
+  const shown = (value) => formatIn(layer.unit, value, layer.decimals, signed(layer));
+  const notes = [layer.unit.length > 1 && layer.unit, band.doubtful && "cannot be told from zero"].filter(Boolean);
+  const swatch = element("span", { class: `swatch ${layer.name}` });
+  const agreed = layer.intervals && Number.isFinite(band.mean) ? "replicates agree" : "";
   return element(
     "tr",
     {},
-    element("th", { scope: "row" }, element("span", { class: `swatch ${layer.name}` }), layer.title, ...doubt),
-    element("td", { class: "value" }, format(band.mean, layer.decimals, signed(layer))),
-    element("td", {}, formatInterval(band, layer.decimals, signed(layer))),
+    element("th", { scope: "row" }, swatch, layer.title, ...notes.map((note) => element("small", {}, note))),
+    element("td", { class: band.settled ? "value clear" : "value" }, shown(band.mean)),
+    element("td", {}, band.lower < band.upper ? `${shown(band.lower)} to ${shown(band.upper)}` : agreed),
   );
 }
 
@@ -32,7 +35,8 @@ function showDetail({ data, areas, store: { state, focusedArea } }) {
   byId("area-name").textContent = areas.label(area);
   byId("area-place").textContent = within.filter(Boolean).join(" · ");
   byId("area-year").textContent = when(data, state.row);
-  byId("area-values").replaceChildren(...layers.map((layer, at) => valueRow(layer, paths[at].points[state.row])));
+  const rows = layers.map((layer, at) => valueRow(layer, paths[at].points[state.row]));
+  byId("area-values").replaceChildren(...rows);
   const charts = [false, true].flatMap((differences) => {
     const unit = layers.find((layer) => signed(layer) === differences)?.unit;
     const own = paths.filter(({ arm }) => isDifference(arm) === differences);
@@ -44,8 +48,9 @@ function showDetail({ data, areas, store: { state, focusedArea } }) {
 function words(state, areas, area) {
   return state.column.layers.map((layer) => {
     const { mean, doubtful } = layer.band(state.row * areas.count + area);
-    const unit = Number.isNaN(mean) ? "" : `${layer.unit.startsWith("%") ? "" : " "}${layer.unit}`;
-    return `${layer.title}: ${format(mean, layer.decimals, signed(layer))}${unit}${doubtful ? " (uncertain)" : ""}`;
+    const unit = Number.isNaN(mean) ? "" : ` ${layer.unit}`.replace(/^ [£%]/, "");
+    const value = formatIn(layer.unit, mean, layer.decimals, signed(layer));
+    return `${layer.title}: ${value}${unit}${doubtful ? " (uncertain)" : ""}`;
   });
 }
 

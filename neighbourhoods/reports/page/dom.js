@@ -35,8 +35,11 @@ export function format(value, decimals, signed = false) {
 
 export const counted = (count, noun) => `${format(count, 0)} ${noun}${count === 1 ? "" : "s"}`;
 
-export function formatInterval({ lower, upper }, decimals, signed) {
-  return Number.isFinite(lower) ? `${format(lower, decimals, signed)} to ${format(upper, decimals, signed)}` : "";
+// A number with the sign of its unit, if that has one.
+export function formatIn(unit, value, decimals, signed) {
+  const text = format(value, decimals, signed);
+  if (!Number.isFinite(value)) return text;
+  return unit.startsWith("£") ? text.replace(/\d/, "£$&") : unit.startsWith("%") ? `${text}%` : text;
 }
 
 // The largest of 1, 2 and 5 times a power of ten that is no more than `most`.
