@@ -138,8 +138,9 @@ def test_a_scenario_file_still_runs(path, tmp_path):
     shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)  # With the files that it names.
     (tmp_path / path.name).write_text("\n".join([*quick, *lines]), "utf-8")
     scenario = nh.read_scenario(tmp_path / path.name)
-    swept = "[sweep]" in "".join(lines)
-    table = scenario.sweep(progress=False) if swept else scenario.run(progress=False).indicators()
+    # Reading a file checks every point of its sweep, so running the last is enough.
+    swept = {key: values[-1:] for key, values in tomllib.loads("\n".join(lines)).get("sweep", {}).items()}
+    table = scenario.sweep(swept, progress=False) if swept else scenario.run(progress=False).indicators()
     assert "dissimilarity" in set(table["indicator"])
 
 

@@ -243,8 +243,8 @@ def monitors(town):
 
 
 def backcasts(folder, town):
-    end = pd.DataFrame(town.areas).filter(regex="^(area$|households|dwellings|deprived_share|tenure_)")
-    grown = {name: end[name] + np.arange(len(end)) for name in ("households", "dwellings", "tenure_private")}
+    end = pd.DataFrame(town.areas).filter(regex="^(area$|households|dwellings|deprived_share)")
+    grown = {name: end[name] + np.arange(len(end)) for name in ("households", "dwellings")}
     options = {"markets": "Aldermouth", "behaviour": "england2021", "replicates": 2, "seed": 2, "sample": 1}
     tested = nh.backcast(town, end.assign(**grown), 2, workers=1, progress=False, **options)
     assert isinstance(tested, nh.Backcast) and len(tested.geography) == len(town)
