@@ -69,7 +69,11 @@ class Appraiser:
         better, with_composition = policy.qualities - baseline.qualities
         in_tenure = market.groups.tenure[market.viewers] == np.arange(market.groups.stocks)[:, None]
         by_home = np.einsum("xqkva,qva,tv->xkta", worth, better, in_tenure * 1.0)
-        by_home += occupants * (np.array([-1, 1])[:, None, None, None] * below_market - dearer / 2)
+        sign = np.array([-1, 1])[:, None, None, None]
+        by_home += occupants * (sign * below_market - dearer / 2)
+        # Scarce homes deter moves as a one-off cost would. Each move that is given up was worth half of that.
+        barrier = policy.scarcity * self._state.assumed.holding_period
+        by_home += sign * np.array([baseline.movers, policy.movers]) * barrier / 2
         paid_more = (occupants.mean(axis=0) * dearer).sum(axis=(1, 2))
 
         # What comes to them by who they are [kind, area of year 0]. One that owned its home in year 0 receives the

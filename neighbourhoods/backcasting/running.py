@@ -27,7 +27,7 @@ from neighbourhoods.scenarios.scenario import Scenario
 from neighbourhoods.scenarios.settings import RunSettings
 
 _STEPS = 1000  # Of the progress bar.
-_SHORT_BURN_IN = 5  # Enough if households have no tastes of their own to be sorted by.
+_SHORT_BURN_IN = 12  # Enough if households have no tastes of their own to be sorted by.
 _LIKE_LSOAS = (250, 2000)  # Median households to an area.
 
 

@@ -236,8 +236,9 @@ class Year:
 
     def leave(self, rows: np.ndarray) -> None:
         """The one way out of the market, for rows in ascending order. Other households' rows may then change."""
-        self._give_up_homes(rows)
-        self.state.households.remove(rows)
+        if len(rows):
+            self._give_up_homes(rows)
+            self.state.households.remove(rows)
 
     def displace(self, rows: np.ndarray) -> None:
         """Take some households' homes from them."""

@@ -82,7 +82,17 @@ def test_rising_prices_go_from_tenants_to_owners_and_landlords(town):
     ).run()
     found = last(results)
     assert found["mean_rent"] > 0 > found["gain_private"]
-    assert found["transfers_landlords"] > 0 and found["wealth_owners"] > 0 and found["priced_out"] > 0
+    assert found["transfers_landlords"] > 0 and found["wealth_owners"] > 0
+
+
+class OwnersPark(nh.Policy):
+    def apply(self, levers, areas, households):
+        levers.attract(areas, 1.0, levers.households("tenure == 'owned'"))
+
+
+def test_tenants_are_priced_out_of_a_place_that_only_others_like_better(town):
+    found = last(nh.Scenario(town, policies=[OwnersPark(where="deprivation > 0")], years=5, replicates=2).run())
+    assert found["targeted_rent"] > 0 and found["priced_out"] > 0
 
 
 @settings(max_examples=10)

@@ -99,7 +99,9 @@ def test_demand_meets_supply(town, warnings):
     for replicate, rows in results.areas().query("arm == 'policy'").groupby("replicate"):
         first, last = (year.reset_index() for _, year in rows.groupby("year"))
         total = first["households"].sum() + entered[replicate]
-        supply = last["dwellings"] * first["households"] / first["dwellings"]
+        kept = np.minimum(last["dwellings"], first["dwellings"])
+        supply = kept * first["households"] / first["dwellings"]
+        supply += (last["dwellings"] - kept) * first["households"].sum() / first["dwellings"].sum()
         assert np.abs(last["households"] - supply * total / supply.sum()).max() < 1e-8
         assert np.abs(last["moves_in"] - last["moves_out"]).max() < 1e-6
     assert results.years == [0, 20] and not warnings(results)

@@ -24,8 +24,11 @@ def stage_affinity(state: State) -> np.ndarray:
     prior *= state.market.rules.sample
     new = state.assumed.new_home_weight * _new_homes(state)
     youth = np.where(YOUNG[: len(counts)], state.assumed.new_home_youth, 1)[:, None, None]
-    youth = youth / (youth * usual).sum(axis=0)
-    return np.log((counts / usual + prior + youth * new) / (counts.sum(axis=0) + prior + new))
+    old = (counts / usual + prior) / (counts.sum(axis=0) + prior)
+    mixed = old * (counts.sum(axis=0) + prior) + youth / (youth * usual).sum(axis=0) * new
+    # The young move most, so this mix is scaled to draw as many movers as the old: it changes only who they are.
+    movers = state.census.movers[..., None]
+    return np.log(mixed * (movers * old).sum(axis=0) / (movers * mixed).sum(axis=0))
 
 
 def group_affinity(state: State) -> np.ndarray:

@@ -28,7 +28,8 @@ def weigh_options(year: Year) -> None:
     state = year.state
     market = state.market
     households = state.households
-    state.histories.look_back(households, state.area_values(market.previous.values()))
+    if market.previous:
+        state.histories.look_back(households, state.area_values(market.previous.values()))
     occupied = state.occupied()
     tenures = np.where(households.housed, seek_tenures(year, occupied), state.tenures())
     sought = households.group + (tenures - state.tenures()).astype(np.int32)
@@ -73,7 +74,8 @@ def house_newcomers(year: Year) -> None:
     """New households and arrivals pick last. They leave no home, so distance deters them less and no radius binds."""
     allocation = year.allocation
     rows = np.flatnonzero(year.state.households.seeking > DISPLACED)
-    allocation.seek(rows, seek_tenures(year, _occupied(year), rows))
+    if len(rows) or year.state.market.rules.ageing:  # A policy arm may have newcomers where its baseline has none.
+        allocation.seek(rows, seek_tenures(year, _occupied(year), rows))
     utilities, tastes, _ = allocation.options
     of_pairs = np.flatnonzero(tastes.feature > utilities.area.shape[1])
     tastes.coefficients[rows[:, None], of_pairs] *= year.state.assumed.newcomer_ties

@@ -102,7 +102,14 @@ def _without_offers(state: State, occupied: np.ndarray) -> _Parts:
     staying = constants.area + preferences.draw.stay_scale * preferences.district_effects + inertia
     moving = constants.area + preferences.district_effects + character.group_affinity(state) + of_stock[tenure]
     costs = state.prices.cost_to_weigh()
-    return _Parts(staying, moving - market.counted_twice, costs, costs, sorting, np.full(len(tenure), np.inf))
+    return _Parts(
+        staying,
+        moving - market.counted_twice,
+        costs,
+        costs + state.prices.scarcity,
+        sorting,
+        np.full(len(tenure), np.inf),
+    )
 
 
 def _area_utilities(state: State, parts: _Parts) -> tuple[inputs.AreaUtilities, np.ndarray]:

@@ -13,14 +13,20 @@ _LEAST_OFFER = 1.0  # In homes a year. It steadies the smallest stocks.
 def of_homes(state: State, occupied: np.ndarray) -> np.ndarray:
     """Twice the dwellings draw twice the movers, and so nearly do twice the homes on offer.
 
-    An uncalibrated run takes only the change since year 0. A calibrated one sets each area against the rest of its
-    tenure as that now is, so that more homes everywhere, or more empty ones, make nobody likelier to move.
+    An uncalibrated run takes only the change since year 0. A calibrated one sets each place against the market as
+    that now is, so that more homes everywhere, or more empty ones, make nobody likelier to move. Social homes are set
+    against one another.
     """
     market = state.market
     stock = state.stock
     now = np.maximum(stock.dwellings, _NO_STOCK)
     first = np.maximum(stock.first, _NO_STOCK)
-    homes = first / first.sum(axis=1, keepdims=True)
+    alike = market.listed[:, None] == market.listed
+
+    def mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return (alike @ values.sum(axis=1) / (alike @ weights.sum(axis=1) + _NO_STOCK))[:, None]
+
+    usual_moves = first * stock.turnover.mean(axis=1, keepdims=True)
     if market.has_size_term:  # The behaviour's own term is for the area's total, so only the tenure's share is left.
         now = now / now.sum(axis=0)
         first = first / first.sum(axis=0)
@@ -36,13 +42,13 @@ def of_homes(state: State, occupied: np.ndarray) -> np.ndarray:
     if state.has_vacancies:
         spare = stock.usually_occupied - occupied
         if market.rules.calibrate:
-            spare -= stock.dwellings * spare.sum(axis=1, keepdims=True) / stock.dwellings.sum(axis=1)[:, None].clip(1)
+            spare -= stock.dwellings * mean(spare, stock.dwellings)
         on_offer = log_of_offer(spare.round(9), stock.usual_departures)
         further = further + elasticity * on_offer * (market.rules.calibrate | (stock.dwellings != stock.first))
     if not market.rules.calibrate:
         return further + np.where(now == first, 0.0, np.log(now / np.where(stock.first > 0, first, usual)))
-    common = (homes * now / first * np.exp(further)).sum(axis=1, keepdims=True)
-    return np.log(now / usual) + further - np.log(common).clip(-3, 3)
+    common = mean(usual_moves * now / first * np.exp(further), usual_moves)
+    return np.log(now / usual) + further - np.log(common.clip(0.05, 20))
 
 
 def log_of_offer(spare: np.ndarray, usual: np.ndarray) -> np.ndarray:

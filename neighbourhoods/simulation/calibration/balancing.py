@@ -69,6 +69,11 @@ def flows_of(year: Year, rows: np.ndarray) -> Flows:
     return first_cell + moves.origins, first_cell + moves.destinations
 
 
+def less_total(deficit: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Each row less its total, shared out by size. No constant can mend a deficit of the whole market."""
+    return deficit - sizes * deficit.sum(axis=1, keepdims=True) / (sizes.sum(axis=1, keepdims=True) + 1e-9)
+
+
 def balancing_step(recent: list[Flows], deficit: np.ndarray) -> np.ndarray:
     """Newton's step towards making up each cell's yearly deficit of moves in.
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from neighbourhoods.simulation import schedule
-from neighbourhoods.simulation.calibration.balancing import Flows, balancing_step, flows_of
+from neighbourhoods.simulation.calibration.balancing import Flows, balancing_step, flows_of, less_total
 from neighbourhoods.simulation.calibration.burn_in import REHEARSALS
 from neighbourhoods.simulation.policies.applying import change_tastes
 from neighbourhoods.simulation.policies.programme import Programme
@@ -29,7 +29,7 @@ Advance = Callable[[State, int, Terms], tuple[np.ndarray, Flows | np.ndarray]]
 
 
 class Clearing:
-    """The area constants of one arm, from year to year. If its engine has `chance`, later steps are smaller."""
+    """The area constants of one arm, from year to year. If its engine has `chance`, rehearsals are averaged."""
 
     def __init__(self, state: State, programme: Programme, advance: Advance, chance: bool) -> None:
         self._first = copy.deepcopy(state.constants)
@@ -37,7 +37,6 @@ class Clearing:
         self._advance = advance
         self._chance = chance
         self._copies: list[State] = []
-        self._years = 0
 
     def update(self, state: State, number: int) -> None:
         """Set the constants for this year's tastes."""
@@ -50,13 +49,11 @@ class Clearing:
         if not self._copies:
             self._rehearse(state)
         state.constants = copy.deepcopy(self._copies[1].constants)
-        self._years += 1
-        self._adjust(self._copies, number, _YEARLY_GAIN / (1 + self._chance * self._years / 4))
+        self._adjust(self._copies, number, _YEARLY_GAIN)
 
     def _rehearse(self, state: State) -> None:
         """Make new copies, with constants that balance the first year's flows."""
         self._copies = [state.copy(), state.copy()]
-        self._years = 0
         change_tastes(Year(self._copies[0], 0))
         drop_group_constants(self._copies[1])
         for number in range(_REHEARSALS):
@@ -69,7 +66,8 @@ class Clearing:
         gap = (copies[0].occupied() - copies[1].occupied()).ravel()
         before, _ = self._advance(copies[0], number, self._terms[0])
         after, traffic = self._advance(copies[1], number, self._terms[1])
-        deficit = after - before + _YEARLY_GAIN * gap
+        sizes = copies[1].stock.first_occupied
+        deficit = less_total((after - before + _YEARLY_GAIN * gap).reshape(sizes.shape), sizes).ravel()
         step = balancing_step([traffic], deficit) if isinstance(traffic, tuple) else (deficit / traffic).clip(-2, 2)
         new = self._copies[1]
         new.constants.area = new.constants.area + gain * step.reshape(new.stock.first.shape)[new.market.groups.tenure]
@@ -94,4 +92,6 @@ def drop_group_constants(state: State) -> None:
         sizes = np.broadcast_to(counts.sum(axis=1, keepdims=True), counts.shape)
         constants.area = groups.blind(constants.area, counts, hidden)
         constants.access = np.log(groups.blind(np.exp(constants.access), sizes, hidden))
-        constants.sorting = constants.sorting * ("deprived" not in hidden)
+    if "deprived" in hidden:  # Social homes are still let by need.
+        constants.sorting = np.zeros(constants.sorting.shape)
+        constants.tenure_sorting = constants.tenure_sorting * state.market.listed

@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from neighbourhoods.simulation.calibration.balancing import Flows, balancing_step, inertia_step, stage_inertia_step
+from neighbourhoods.simulation.calibration.balancing import (
+    Flows,
+    balancing_step,
+    inertia_step,
+    less_total,
+    stage_inertia_step,
+)
 from neighbourhoods.simulation.state.incomes import standing_of
 from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
@@ -69,7 +75,7 @@ def steer_places(state: State, before: Gaps, after: Gaps, recent: list[Flows], g
     deficit = (
         after.groups - (1 - turnover[groups.tenure]) * before.groups + _first_shares(state) * of_homes[groups.tenure]
     )
-    deficit = _less_total(deficit, pooled(state, state.areas.first_counts))
+    deficit = less_total(deficit, pooled(state, state.areas.first_counts))
     deficit *= (groups.pooled == np.arange(len(groups)))[:, None]
     constants.area += gain * balancing_step(recent, deficit.ravel()).reshape(deficit.shape)[groups.pooled]
 
@@ -78,11 +84,11 @@ def steer_places(state: State, before: Gaps, after: Gaps, recent: list[Flows], g
     density = np.exp(-(ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
     response = stock.usual_departures * state.census.standing_variance * density
     deficit = after.deprived - (1 - turnover) * before.deprived
-    local = _less_total(deficit, response).sum(axis=0)
+    local = less_total(deficit, response).sum(axis=0)
     constants.sorting -= gain * np.clip(local / (response.sum(axis=0) + _RIDGE), -1, 1)
     if "tenure" in state.life_course:
         by_tenure = response.sum(axis=1)
-        step = _less_total(deficit.sum(axis=1)[None], by_tenure[None])[0] / (_SWITCHING * 2 * by_tenure + _RIDGE)
+        step = less_total(deficit.sum(axis=1)[None], by_tenure[None])[0] / (_SWITCHING * 2 * by_tenure + _RIDGE)
         constants.tenure_sorting -= gain * np.clip(step, -1, 1)
         deficit = after.tenures - (1 - _SWITCHING) * before.tenures
         step = deficit / (_SWITCHING * 2 * stock.usual_departures.sum(axis=1) + 1) * ~state.market.listed
@@ -108,8 +114,3 @@ def _deprived_shares(state: State) -> np.ndarray:
     return groups.by_stock(
         state.areas.first_counts * groups.level["deprived"][:, None]
     ) / state.stock.first_occupied.clip(1)
-
-
-def _less_total(deficit: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Each row less its total, shared out by size. No constant can mend a deficit of the whole market."""
-    return deficit - sizes * deficit.sum(axis=1, keepdims=True) / (sizes.sum(axis=1, keepdims=True) + 1e-9)

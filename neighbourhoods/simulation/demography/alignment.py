@@ -1,5 +1,7 @@
 """Alignment: tilting who arrives and who leaves, as little as will do, so that a market meets its totals."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numba import njit, uint64
 from scipy.special import expit, logit
@@ -7,6 +9,7 @@ from scipy.special import expit, logit
 from neighbourhoods.population.members import PLACES, STUDENTS, USUAL, age_in, as_words, is_large
 from neighbourhoods.simulation.demography.totals import Totals
 from neighbourhoods.simulation.settings.rules import demographic_rates
+from neighbourhoods.simulation.state.census import Census
 from neighbourhoods.simulation.state.households import FORMED, Residents
 from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
@@ -15,6 +18,10 @@ _SAMPLED = 4_000  # Households enough to find a tilt from. Next year's makes up 
 _STEPS = 25
 _CLOSE_ENOUGH = 0.05  # After a step this small in log odds, what is left is about its square.
 _RIDGE = 2e-4  # For each household. It keeps the tilt finite where no mix of households could meet the totals.
+
+
+# What follows from a census alone is worked out once, and kept for as long as the census is.
+_OF_CENSUS: WeakKeyDictionary[Census, tuple[Totals, np.ndarray]] = WeakKeyDictionary()
 
 
 def align_flows(year: Year) -> None:
@@ -26,9 +33,10 @@ def align_flows(year: Year) -> None:
     state = year.state
     households = state.households
     patterns = state.census.households
-    totals = Totals(state.market, patterns)
+    if state.census not in _OF_CENSUS:
+        _OF_CENSUS[state.census] = (Totals(state.market, patterns), _usual_leaving(state, patterns))
+    totals, arriving = _OF_CENSUS[state.census]
     leaving = _usual_leaving(state, households) * (households.seeking != FORMED) + 1e-9
-    arriving = _usual_leaving(state, patterns)
 
     def sample(among: Residents, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         step = 1 + len(among) // _SAMPLED

@@ -24,11 +24,11 @@ class Values(NamedTuple):
     origin: np.ndarray  # [view, area, slot]
     area: np.ndarray  # [view, area feature, area]
 
-    def relative_to(self, first: "Values", households: np.ndarray) -> "Values":
-        """The same, less the mean change since the `first` over the market's households."""
+    def less_mean_change(self, since: "Values", until: "Values", households: np.ndarray) -> "Values":
+        """The same, less the mean change between two others over the market's households."""
         weights = households / households.sum()
-        origin = self.origin - np.einsum("vas,a->vs", self.origin - first.origin, weights)[:, None]
-        return Values(origin, self.area - np.einsum("vfa,a->vf", self.area - first.area, weights)[..., None])
+        origin = self.origin - np.einsum("vas,a->vs", until.origin - since.origin, weights)[:, None]
+        return Values(origin, self.area - np.einsum("vfa,a->vf", until.area - since.area, weights)[..., None])
 
 
 class Slots:

@@ -39,10 +39,11 @@ class Accounts:
 
     Attributes
     ----------
-    occupants
-        Households [kind, tenure, area].
-    cost, value
-        What a home costs its occupant, and what it is worth on the open market [tenure, area].
+    occupants, movers
+        Households, and those of them that have moved in from another home this year [kind, tenure, area].
+    cost, value, scarcity
+        What a home costs its occupant, what it is worth on the open market, and how far a cap holds it below that
+        [tenure, area].
     qualities
         What households value about areas [without the change in who lives there or with it, quality, view, area].
     worth
@@ -62,8 +63,10 @@ class Accounts:
     """
 
     occupants: np.ndarray
+    movers: np.ndarray
     cost: np.ndarray
     value: np.ndarray
+    scarcity: np.ndarray
     qualities: np.ndarray
     worth: np.ndarray
     received: np.ndarray
@@ -98,11 +101,15 @@ def accounts_of(
     entering = placement.moving * 1.0 + placement.joining
     living = placement.staying + entering
 
-    def by_first_area(amounts: np.ndarray) -> np.ndarray:
+    def summed(amounts: np.ndarray, place: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         rows = np.flatnonzero(amounts)
-        cells = kinds[:, rows] * np.int64(len(market) + 1) + households.first_area[rows] % (len(market) + 1)
-        sums = np.bincount(cells.ravel(), np.tile(amounts[rows], len(kinds)), KINDS * (len(market) + 1))
-        return sums.reshape(KINDS, -1).astype(float)
+        size = int(np.prod(shape))
+        cells = kinds[:, rows] * np.int64(size) + place[rows] % size
+        sums = np.bincount(cells.ravel(), np.tile(amounts[rows], len(kinds)), KINDS * size)
+        return sums.reshape(KINDS, *shape).astype(float)
+
+    def by_first_area(amounts: np.ndarray) -> np.ndarray:
+        return summed(amounts, households.first_area, (len(market) + 1,))
 
     # Someone whom an offer only just persuades gains nothing by it, and someone who would have come anyway gains it
     # all. So of what the offers come to beyond the baseline's choices, half is lost.
@@ -146,6 +153,10 @@ def accounts_of(
     sitting = living * ((first_sector == _PRIVATE) & (households.arrived <= 0))
     return Accounts(
         occupants=np.einsum("kva,tv->kta", sums[0], in_tenure * 1.0).astype(np.float32),
+        movers=summed(
+            placement.moving, placement.tenure * np.int64(len(market)) + households.area, (len(in_tenure), len(market))
+        ).astype(np.float32),
+        scarcity=state.prices.scarcity,
         cost=state.prices.yearly_cost,
         value=state.prices.market_value,
         qualities=np.reshape(qualities, (2, len(valued), *sums.shape[2:])),

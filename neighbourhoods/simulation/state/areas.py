@@ -101,9 +101,18 @@ class AreaAttributes:
             self._access[name] = (self.connections, columns[access.column], access.values(columns, measures))
         return self._access[name][2]
 
-    def counting_composition(self, share: float) -> dict[str, Any]:
-        """The columns, with only a share of the change in deprivation that has come of who lives in each area."""
-        left_out = (1 - share) * self._sorting
+    def counting_composition(self, share: float, evenly: bool = False) -> dict[str, Any]:
+        """The columns, with only a share of the change in deprivation that has come of who lives in each area.
+
+        If that is counted `evenly`, every area's deprived share has changed just as the market's has.
+        """
+        sorting = self._sorting
+        if evenly:
+            now, first = (
+                self.deprived_share(one.sum(axis=1, keepdims=True)) for one in (self.counts, self.first_counts)
+            )
+            sorting = np.nan_to_num(now - first)
+        left_out = self._sorting - share * sorting
         slopes = {"deprived_share": 1.0, "deprivation": self._feedback, "imd": self._feedback * self._market.imd_per_sd}
         columns = self.columns
         return columns | {name: columns[name] - slope * left_out for name, slope in slopes.items() if name in columns}

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from neighbourhoods.simulation.markets.market import Market
+from neighbourhoods.simulation.settings.rules import demographic_rates
 from neighbourhoods.simulation.state.households import Residents, tally
 from neighbourhoods.simulation.state.incomes import standing_of
 from neighbourhoods.simulation.state.people import People
@@ -20,6 +21,8 @@ class Census:
         A copy of the households.
     stages
         How many there were [stage, tenure, area].
+    movers
+        About how many of them move in a year, by the rates for their ages [stage, tenure].
     stage_leanings
         The log of each tenure's share of each stage, over its share of everyone [stage, tenure].
     standing, tenure_standing
@@ -44,6 +47,10 @@ class Census:
         stage = households.stage.astype(np.int32)
         self.stages = tally(stage, cell, people.stages, shape[0] * shape[1]).reshape(-1, *shape)
         living = self.stages.sum(axis=0)
+        rates = demographic_rates(market.rules)["move"][households.age]
+        self.movers = (
+            np.bincount(stage * shape[0] + tenure, rates, people.stages * shape[0]).reshape(-1, shape[0]) + 1e-9
+        )
 
         shares = (living.sum(axis=1) + 1e-9) / living.sum()
         by_stage = self.stages.sum(axis=-1) + shares

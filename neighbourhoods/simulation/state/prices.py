@@ -115,6 +115,11 @@ class Prices:
         """The rise in the log of each area's rent over its price."""
         return self.log_change_paid[self.main_let] - self.log_change[self.main_owned]
 
+    @property
+    def scarcity(self) -> np.ndarray:
+        """How far a cap holds each yearly rent below the market's. Such homes are that much harder to find."""
+        return 12 * self.first_rent * (np.exp(self.log_change) - np.exp(self.log_change_paid))
+
     def cost_to_weigh(self) -> np.ndarray:
         """The pounds a year that households weigh through `Money`: none, if the behaviour's own terms see them."""
         return np.zeros(self.relative.shape) if self.by_own_terms else self.cost_change
@@ -123,11 +128,11 @@ class Prices:
         """The utility that anyone who moves into a social home loses to a longer wait than in year 0."""
         return money.weight * self.relative * ~self.traded[:, None]
 
-    def as_seen(self, columns: Mapping[str, Any], tenure: int) -> dict[str, np.ndarray]:
+    def as_seen(self, columns: Mapping[str, Any], tenure: int, level_alone: bool) -> dict[str, np.ndarray]:
         """The price columns as the behaviour's own terms see them, for households of one tenure."""
         if not self.by_own_terms:
             return {}
-        rise = np.exp(self.log_change_paid[tenure])
+        rise = np.exp(self.level * self.traded[tenure] if level_alone else self.log_change_paid[tenure])
         return {name: columns[name] * rise for name in PRICE_COLUMNS if name in self._market.utility.area_columns}
 
     def to_afford(self, columns: Mapping[str, Any]) -> np.ndarray:

@@ -175,11 +175,14 @@ class State:
             )
         return values
 
-    def views(self) -> list[dict[str, Any]]:
-        """The area columns as each of the market's views has them. Only a part of the feedback is felt."""
+    def views(self, in_common: bool = False) -> list[dict[str, Any]]:
+        """The area columns as each of the market's views has them. Only a part of the feedback is felt.
+
+        With `in_common`, prices and deprived shares have moved only as the whole market's have.
+        """
         market = self.market
-        columns = self.areas.counting_composition(self.assumed.feedback_felt)
-        return market.views(columns, lambda tenure: self.prices.as_seen(columns, tenure))
+        columns = self.areas.counting_composition(self.assumed.feedback_felt, in_common)
+        return market.views(columns, lambda tenure: self.prices.as_seen(columns, tenure, in_common))
 
     def values_to_weigh(self) -> Values:
         """What the behaviour's terms read of the areas when households choose.
@@ -188,7 +191,10 @@ class State:
         nobody has anywhere better to go. Unless the behaviour is read literally, the market's mean change is left out.
         """
         values = self.market.slots.values(self.views())
-        return values.relative_to(self.first_values, self.market.households) if self.market.relative else values
+        if not self.market.relative:
+            return values
+        common = self.market.slots.values(self.views(in_common=True))
+        return values.less_mean_change(self.first_values, common, self.market.households)
 
     def _residents(self, households: Households, members: np.ndarray) -> Residents:
         people = self.people
