@@ -30,6 +30,7 @@ nav:
       - reasons.md
   - Model:
       - model.md
+      - parameters.md
       - behaviours.md
       - appraisal.md
       - population.md

@@ -20,7 +20,7 @@ import pandas as pd
 
 import neighbourhoods as nh
 
-MARKETS = ("Ashford", "Hartlepool", "Darlington", "Norwich")
+MARKETS = ("Ashford", "Hartlepool", "Darlington", "York")
 YEARS = 12
 
 
@@ -131,7 +131,9 @@ def social_homes(trial: Trial) -> Iterator[Figure]:
     )
     for account in ("all_deprived", "deprived"):
         yield Figure(
-            f"Social homes: yearly gain to {account}, £ a home", run.total(f"gain_{account}") / YEARS / homes, 600
+            f"Social homes: yearly gain to {account}, £ a home",
+            run.effect(f"gain_{account}")[:, 1:].mean(axis=1) / homes,
+            600,
         )
     against = (run.percent("targeted_price") - run.percent("rest_price"))[:, -1]
     yield Figure("Social homes: prices there against the rest, %", against / trial.size, -5, 1)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from neighbourhoods.simulation.settings.parameters import PARAMETERS
 import neighbourhoods as nh
 from neighbourhoods.estimation.push_pull.settings import ModelSettings
 from neighbourhoods.scenarios.settings import RunSettings
@@ -31,3 +32,12 @@ def test_every_public_name_and_settings_key_is_in_the_manual():
     keys = {*ModelSettings.model_fields, *RunSettings.model_fields, *KINDS}
     keys |= {key for kind in KINDS.values() for key in kind.model_fields}
     assert [name for name in names | keys if f"`{name}`" not in manual] == []
+
+
+def test_the_table_of_parameters_says_what_the_record_does():
+    rows = [line.replace("`", "").split(" | ") for line in (ROOT / "docs/parameters.md").read_text("utf-8").splitlines()]
+    listed = {row[0][2:]: row[1:] for row in rows if len(row) == 5}
+    for name, one in PARAMETERS.items():
+        span = " to ".join(f"{end:,g}" for end in dict.fromkeys(one.span)) if one.span else "The geography's"
+        assert listed.pop(name) == [span, one.basis.capitalize(), one.meaning.replace("`", ""), f"{one.source} |"]
+    assert list(listed) == ["Setting"]

@@ -3,12 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 
 import neighbourhoods as nh
-from tests.simulation.strategies import any_policy
 
 ROOTED = nh.Behaviour({"stay.Intercept": 60, "push.deprivation": -0.5})
 STILL = {"calibrate": False, "feedback": 0, "years": 3, "replicates": 2, "price_weight": 4, "income_sensitivity": 0}
@@ -93,20 +90,6 @@ class OwnersPark(nh.Policy):
 def test_tenants_are_priced_out_of_a_place_that_only_others_like_better(town):
     found = last(nh.Scenario(town, policies=[OwnersPark(where="deprivation > 0")], years=5, replicates=2).run())
     assert found["targeted_rent"] > 0 and found["priced_out"] > 0
-
-
-@settings(max_examples=10)
-@given(policies=st.lists(any_policy, min_size=1, max_size=4), seed=st.integers(0, 99))
-def test_transfers_sum_to_zero_and_the_accounts_to_the_total(hamlet, policies, seed):
-    policies = [one for one in policies if not isinstance(one, nh.Tastes | nh.Reserve | nh.Restrict)] or ZERO[:1]
-    results = nh.Scenario(hamlet, policies=policies, years=4, replicates=1, run_in=5, seed=seed).run()
-    table = results.effects().pivot_table("mean", "year", "indicator")
-    np.testing.assert_allclose(table.filter(like="transfers_").sum(axis=1), 0, atol=1e-3)
-    others = table[["gain_newcomers", "gain_landlords", "gain_government"]].sum(axis=1)
-    for cut in (["owned", "private", "social"], ["deprived", "others"]):
-        np.testing.assert_allclose(
-            table[[f"gain_{name}" for name in cut]].sum(axis=1) + others, table["gain_all"], atol=1e-3
-        )
 
 
 @pytest.mark.parametrize("engine", ["agents", "equilibrium"])

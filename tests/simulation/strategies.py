@@ -17,6 +17,8 @@ any_policy = st.one_of(
     st.builds(nh.Build, where=places, start=starts, share=shares, affordable=shares, cost=st.just(1e5)),
     st.builds(nh.Convert, where=places, start=starts, share=shares, tenure=st.just("private"), to=st.just("social")),
     st.builds(nh.Convert, where=places, start=starts, share=shares, tenure=st.just("social"), to=st.just("owned")),
+    st.builds(nh.Allowance, where=places, start=starts, who=people, amount=st.floats(0, 9000)),
+    st.builds(nh.Connect, where=places, start=starts, column=st.just("distance"), factor=st.floats(0.3, 2)),
     st.builds(nh.RentCap, where=places, start=starts, cut=st.floats(0, 0.5)),
     st.builds(nh.TransactionTax, where=places, start=starts, rate=st.floats(-0.05, 0.2)),
     st.builds(nh.MovingCost, where=places, start=starts, who=people, change=st.floats(-5, 5)),

@@ -10,25 +10,32 @@ import neighbourhoods as nh
 QUICK = {"calibrate": False, "sample": 0.5}
 
 
-def moves(hamlet, **settings):
-    model = nh.MarketModel(hamlet, **QUICK, **settings)
+@pytest.fixture(params=[False, True], ids=["closed", "ageing"])
+def make(request, hamlet):
+    """Makes a model of the hamlet, with ageing and without."""
+    return lambda **settings: nh.MarketModel(hamlet, ageing=request.param, **QUICK, **settings)
+
+
+def moves(make, **settings):
+    model = make(**settings)
     model.step()
     return model.areas["moves_in"].tolist()
 
 
-def test_rng_is_a_seed_and_none_is_a_fresh_one(hamlet):
-    assert moves(hamlet) == moves(hamlet, seed=1) == moves(hamlet, rng=1) == moves(hamlet, seed=1, rng=None)
-    assert moves(hamlet, rng=np.random.default_rng(4)) == moves(hamlet, rng=np.random.default_rng(4)) != moves(hamlet)
-    assert moves(hamlet, seed=None) != moves(hamlet, seed=None)
-    assert moves(hamlet, rng=None) != moves(hamlet, rng=None)
+def test_rng_is_a_seed_and_none_is_a_fresh_one(make):
+    assert moves(make) == moves(make, seed=1) == moves(make, rng=1) == moves(make, seed=1, rng=None)
+    assert moves(make, rng=np.random.default_rng(4)) == moves(make, rng=np.random.default_rng(4)) != moves(make)
+    assert moves(make, seed=None) != moves(make, seed=None)
+    assert moves(make, rng=None) != moves(make, rng=None)
     with pytest.raises(nh.InputError, match="not both"):
-        nh.MarketModel(hamlet, seed=2, rng=3)
+        make(seed=2, rng=3)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
-def test_batch_run_collects_each_year(hamlet):
+@pytest.mark.parametrize("ageing", [False, True])
+def test_batch_run_collects_each_year(hamlet, ageing):
     policies = [nh.MovingCost(change=0), nh.MovingCost(change=3)]
-    parameters = {"geography": hamlet, "policies": policies, "calibrate": False}
+    parameters = {"geography": hamlet, "policies": policies, "calibrate": False, "ageing": ageing}
     table = pd.DataFrame(
         mesa.batch_run(nh.MarketModel, parameters, max_steps=3, data_collection_period=1, display_progress=False)
     )
@@ -37,16 +44,16 @@ def test_batch_run_collects_each_year(hamlet):
     assert (table["households"] == hamlet.areas["households"].sum()).all()
 
 
-def test_a_collector_of_ones_own_is_left_alone(hamlet):
-    model = nh.MarketModel(hamlet, **QUICK)
+def test_a_collector_of_ones_own_is_left_alone(make):
+    model = make()
     model.datacollector = mesa.DataCollector({"year": "year"})
     model.step()
     model.datacollector.collect(model)
     assert model.datacollector.model_vars == {"year": [1]}
 
 
-def test_the_space_holds_each_household_in_its_area(hamlet):
-    model = nh.MarketModel(hamlet, exit_rate=0.1, entry_rate=0.1, **QUICK)
+def test_the_space_holds_each_household_in_its_area(hamlet, make):
+    model = make(exit_rate=0.1, entry_rate=0.1)
     space = model.space
     model.step()
     assert [len(space[number].agents) for number in model.areas.index] == model.areas["households"].tolist()
@@ -55,14 +62,14 @@ def test_the_space_holds_each_household_in_its_area(hamlet):
     assert {codes[cell.coordinate] for cell in space[0].neighborhood} == set(hamlet.adjacency()[codes[0]])
 
 
-def test_stepping_agents_by_hand_says_why_not(hamlet):
+def test_stepping_agents_by_hand_says_why_not(make):
     with pytest.raises(nh.InputError, match=r"model\.step\(\)"):
-        nh.MarketModel(hamlet, **QUICK).agents.shuffle_do("step")
+        make().agents.shuffle_do("step")
 
 
 @pytest.mark.parametrize("agent", [None, nh.Household])
-def test_a_removed_household_leaves_and_is_stale(hamlet, agent):
-    model = nh.MarketModel(hamlet, agent=agent, **QUICK)
+def test_a_removed_household_leaves_and_is_stale(make, agent):
+    model = make(agent=agent)
     count = len(model.agents)
     gone = list(model.agents)[:10]
     for household in gone:
@@ -75,8 +82,8 @@ def test_a_removed_household_leaves_and_is_stale(hamlet, agent):
         _ = gone[0].area
 
 
-def test_ids_stay_unique_and_leavers_are_stale(hamlet):
-    model = nh.MarketModel(hamlet, exit_rate=0.2, entry_rate=0.2, **QUICK)
+def test_ids_stay_unique_and_leavers_are_stale(make):
+    model = make(exit_rate=0.2, entry_rate=0.2)
     mesa.Agent(model)
     first = list(model.agents)
     for _ in range(2):

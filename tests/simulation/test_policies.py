@@ -19,18 +19,42 @@ PRICED = nh.Behaviour(
 )
 
 
-def effects(place, *policies, behaviour="steele2016", years=8, **settings):
-    """The last year's effects, and the results. The market is closed, so that every household can be accounted for."""
-    settings = {"replicates": 4, "run_in": 10, "ageing": False} | settings
-    results = nh.Scenario(place, behaviour, policies, years=years, **settings).run()
-    return results.effects().query("year == year.max()").set_index("indicator"), results
+@pytest.fixture(scope="module", params=[False, True], ids=["closed", "ageing"])
+def ageing(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def starts(tmp_path_factory):
+    return tmp_path_factory.mktemp("starts")
+
+
+@pytest.fixture
+def effects(ageing, starts):
+    """Gives the last year's effects, and the results, with ageing and without."""
+
+    def effects(place, *policies, behaviour="steele2016", years=8, **settings):
+        settings = {"replicates": 4, "run_in": 10, "ageing": ageing} | settings
+        results = nh.Scenario(place, behaviour, policies, years=years, **settings).run(cache=starts)
+        return results.effects().query("year == year.max()").set_index("indicator"), results
+
+    return effects
+
+
+# Only agents can age.
+ENGINES = pytest.mark.parametrize(
+    ("engine", "ageing"),
+    [("agents", True), ("agents", False), ("markov", False), ("equilibrium", False)],
+    scope="module",
+)
+UNLIMITED = pytest.mark.parametrize("ageing", [False], scope="module")  # Ageing needs vacancies.
 
 
 def levels(results, indicator):
     return results.indicators().query("indicator == @indicator").groupby(["arm", "year"])["value"].mean()
 
 
-def test_building_draws_households_and_stays_built(town):
+def test_building_draws_households_and_stays_built(effects, town):
     last, results = effects(town, nh.Build(where=BEST, dwellings=60, tenure="social", start=2, end=4), **CLOSED)
     built = results.areas().pivot_table("dwellings", "year", "arm", "sum").eval("policy - baseline") / 4
     count = town.areas.eval(BEST).sum()
@@ -40,29 +64,34 @@ def test_building_draws_households_and_stays_built(town):
     assert last.loc["market_households", "mean"] == 0
 
 
-def test_newcomers_fill_new_homes(town):
+def test_newcomers_fill_new_homes(effects, town):
     last, results = effects(town, nh.Build(where=BEST, dwellings=60), fill_rate=0.5)
-    assert levels(results, "entered")["baseline"].sum() == 0
+    assert levels(results, "market_households")["baseline"].nunique() == 1
     assert last.loc["market_households", "mean"] == pytest.approx(60 * town.areas.eval(BEST).sum() * 0.96, rel=0.05)
 
 
-def test_demolition_displaces_counts_and_rehouses(town):
-    code = town.areas["area"].iloc[3]
-    last, results = effects(town, nh.Demolish(codes=[code], share=1), **CLOSED)
-    assert last.loc["displaced", "mean"] == town.areas["households"].iloc[3]
-    assert last.loc["unhoused", "mean"] == last.loc["market_households", "mean"] == 0
-    assert results.areas().query("arm == 'policy' and year > 0 and area == @code")["households"].eq(0).all()
+def test_demolition_displaces_counts_and_rehouses(town, ageing):
+    """The displaced are the area's households that neither end nor leave the market earlier in the year."""
+    policy = nh.Demolish(codes=[town.areas["area"].iloc[3]], share=1)
+    model = nh.MarketModel(town, policies=[policy], ageing=ageing, run_in=5, **CLOSED)
+    before = model._run.state.households
+    residents = before.key[before.area == 3]
+    model.step()
+    after, displaced = model._run.state.households, len(model._run.latest.record.displaced)
+    assert displaced == np.isin(residents, after.key).sum() > 0.8 * len(residents)
+    assert ageing or displaced == len(residents) == town.areas["households"].iloc[3]
+    assert after.housed.all() and not (after.area == 3).any()
 
 
-def test_those_with_nowhere_to_go_wait_and_are_counted(hamlet):
+def test_those_with_nowhere_to_go_wait_and_are_counted(effects, hamlet, ageing):
     policies = [nh.Demolish(share=0.3), nh.Build(share=0.5, start=3)]
     _, results = effects(hamlet, *policies, years=4, **CLOSED)
-    unhoused, housed = (levels(results, name)["policy"] for name in ("unhoused", "market_households"))
-    assert unhoused[2] > 0.2 * housed[0] and unhoused[4] == 0
-    assert (unhoused + housed == housed[0]).all()
-
-
-def test_reserving_homes_brings_the_group_in(town):
+    unhoused, housed = (levels(results, name) for name in ("unhoused", "market_households"))
+    assert unhoused["policy"][1] > 0.2 * housed["policy"][0] and unhoused["policy"][4] == 0
+    # With ageing, those who would have arrived stay away while there is no room.
+    missing = (housed["baseline"] - housed["policy"] - unhoused["policy"]).to_numpy()
+    assert (missing[[0, 4]] == 0).all() and (missing[1:3] > 0 if ageing else missing == 0).all()
+def test_reserving_homes_brings_the_group_in(effects, town):
     last, _ = effects(town, nh.Reserve(where=BEST, who="deprived", share=0.25))
     assert last.loc["targeted_deprived_share", "lower"] > 0.01 and last.loc["dissimilarity", "upper"] < 0
 
@@ -77,21 +106,23 @@ def test_two_reservations_keep_both_their_shares(hamlet):
     assert set(kinds[(after != before) & even[after]]) == {"couple", "single_male"}
 
 
-def test_vouchers_move_the_eligible_as_far_as_they_are_taken_up(town):
-    gains = [
-        effects(town, nh.Vouchers(where=BEST, who="deprived", value=2, take_up=share))[0].loc["deprivation_of_deprived"]
-        for share in (0, 0.3, 1)
-    ]
-    assert gains[0]["mean"] == 0 > gains[1]["upper"] and gains[1]["mean"] > gains[2]["upper"]
+def test_vouchers_move_the_eligible_as_far_as_they_are_taken_up(effects, town):
+    def by_replicate(share):
+        table = effects(town, nh.Vouchers(where=BEST, who="deprived", value=2, take_up=share))[1].indicators()
+        last = table.query("indicator == 'deprivation_of_deprived' and year == 8")
+        return last.pivot_table("value", "replicate", "arm").eval("policy - baseline")
+
+    none, some, everyone = map(by_replicate, (0, 0.3, 1))
+    assert (none == 0).all() and (some < 0).all() and (everyone < 1.5 * some).all()
 
 
-@pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
-def test_a_dearer_move_is_made_less_often(town, engine):
+@ENGINES
+def test_a_dearer_move_is_made_less_often(effects, town, engine):
     last, _ = effects(town, nh.MovingCost(change=1), engine=engine, starts=1)
     assert last.loc["move_rate", "upper"] < -0.005
 
 
-def test_incomes_act_through_the_behaviour_and_come_back(hamlet):
+def test_incomes_act_through_the_behaviour_and_come_back(effects, hamlet):
     behaviour = nh.Behaviour({"stay.Intercept": 5, "stay.log_income": 1, "pull.distance": -0.3})
     policy = nh.Income(who="income < 30000", factor=3, amount=100, end=2)
     assert effects(hamlet, policy, behaviour=behaviour, years=2)[0].loc["move_rate", "mean"] < -0.02
@@ -104,32 +135,34 @@ def test_incomes_act_through_the_behaviour_and_come_back(hamlet):
         np.testing.assert_allclose(model.agents.get(["income", "log_income"]), expected, atol=1e-12)
 
 
-def growth_of_the_deprived_fifth(town, engine):
+def growth_of_the_deprived_fifth(effects, town, engine):
     """With no limit on room, so that any liking for deprivation shows."""
     _, results = effects(town, nh.Tastes(blind_to="deprivation"), engine=engine, starts=1, vacancies=False)
     living = levels(results, "deprived_fifth_households")
     return living["policy"].iloc[-1] / living["baseline"].iloc[-1] - 1
 
 
+@UNLIMITED
 @pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
-def test_a_deprivation_blind_city_does_not_seek_deprivation(town, engine):
-    assert abs(growth_of_the_deprived_fifth(town, engine)) < 0.03
+def test_a_deprivation_blind_city_does_not_seek_deprivation(effects, town, engine):
+    assert abs(growth_of_the_deprived_fifth(effects, town, engine)) < 0.03
 
 
-def test_without_clearing_again_it_would(town, monkeypatch):
+@UNLIMITED
+def test_without_clearing_again_it_would(effects, town, monkeypatch):
     monkeypatch.setattr("neighbourhoods.simulation.calibration.clearing.Clearing.update", lambda *_: None)
-    assert growth_of_the_deprived_fifth(town, "agents") > 0.3
+    assert growth_of_the_deprived_fifth(effects, town, "agents") > 0.3
 
 
-@pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
-def test_a_group_blind_city_grows_less_segregated(town, engine):
+@ENGINES
+def test_a_group_blind_city_grows_less_segregated(effects, town, engine):
     last, _ = effects(town, nh.Tastes(blind_to="deprived"), years=20, engine=engine, starts=1)
     assert last.loc["dissimilarity", "upper"] < -0.02
     last, _ = effects(town, nh.Tastes(blind_to="ethnic"), behaviour="bruch_mare2012", engine=engine, starts=1)
     assert last.loc["ethnic_dissimilarity", "upper"] < -0.02
 
 
-def test_coefficients_are_scaled_and_set(town):
+def test_coefficients_are_scaled_and_set(effects, town):
     alike = nh.Behaviour({"stay.Intercept": 5, "pull.distance": -0.6})  # So that the bound on distance holds nobody.
     halved, _ = effects(town, nh.Tastes(scale={"pull.distance*": 0.5}), behaviour=alike, years=2)
     distances = town.distances()
@@ -159,7 +192,7 @@ def test_restrictions_are_kept_to(town):
 
 
 @pytest.mark.parametrize(("behaviour", "column"), [("steele2016", "price_change"), (PRICED, "price_change_money")])
-def test_prices_rise_where_demand_does_and_shorten_the_queue(town, behaviour, column):
+def test_prices_rise_where_demand_does_and_shorten_the_queue(effects, town, behaviour, column):
     policy = nh.Regenerate(where=WORST, change=-1)
     (fixed, _), (last, _) = (effects(town, policy, behaviour=behaviour, price_response=rate) for rate in (0, 2))
     assert last.loc[f"targeted_{column}", "lower"] > 0 > last.loc[f"rest_{column}", "mean"]
@@ -174,7 +207,7 @@ class Park(nh.Policy):
         levers.attract(areas, self.draw, households)
 
 
-def test_a_users_own_policy_runs_and_is_recorded(town):
+def test_a_users_own_policy_runs_and_is_recorded(effects, town):
     last, results = effects(town, Park(where=BEST, who="deprived", draw=1))
     assert last.loc["targeted_deprived_share", "lower"] > 0
     assert (

@@ -1,8 +1,8 @@
 """Real areas do not stay as they are. With a [baseline], the calibrated constants are loosened in two ways.
 
 Some of an area's deprived share is the luck of who lives there, and fades as it turns over. What lasts is what the
-place explains: its tenures, its prices and its deprivation, though even that weakens a little. And groups spread to the areas beside their own. Only year
-0's geography is read. A baseline that is assumed to be steady has neither.
+place explains: its tenures, its prices and its deprivation, though even that weakens a little. And groups spread to the
+areas beside their own. Only year 0's geography is read. A baseline that is assumed to be steady has neither.
 """
 
 import numpy as np
