@@ -85,7 +85,8 @@ class Appraiser:
         transfers = (to_owners + policy.received).sum(axis=1) - paid_more
 
         to_landlords = paid_more[SECTORS].sum() - to_owners[SECTORS].sum()
-        landlords = to_landlords + ((occupants[1] - occupants[0])[SECTORS] * cost).sum()
+        further = (occupants[1] - occupants[0])[SECTORS].sum(axis=0)
+        landlords = to_landlords + (further * cost).sum() - _lost_vacancies(baseline, policy, further)
         if prices.let.any():  # A landlord who is only just led to sell, or to buy, gains nothing by doing so.
             lure = cost[prices.main_let] - cost[prices.main_owned]
             landlords -= ((policy.newly_let - baseline.newly_let) * lure).sum()
@@ -117,10 +118,23 @@ class Appraiser:
         }
         if residents is not None and prices.let.any():
             risen = (policy.cost[prices.main_let] > _DEARER * baseline.cost[prices.main_let]) & ~policy.demolished
-            totals["priced_out"] = (baseline.sitting_tenants - policy.sitting_tenants)[risen].sum()
+            totals["priced_out"] = max((baseline.sitting_tenants - policy.sitting_tenants)[risen].sum(), 0)
         each = {
             f"welfare_pounds_{name}": gain / count
             for name, (gain, count) in accounts.items()
             if name != "newcomers" and count > 1e-6
         }
         return {name: value / market.rules.sample for name, value in totals.items()} | each
+
+
+def _lost_vacancies(baseline: Accounts, policy: Accounts, further: np.ndarray) -> float:
+    """What it costs that the `further` occupants [tenure, area] take dear empty homes and leave cheap ones.
+
+    An empty home is held for a later occupant, so it is worth more the more it would fetch. To shift vacancies from
+    dear homes to cheap ones therefore gains nothing. A change in their number is valued at the rent of the homes that
+    were built or demolished or, if there are none, at the market's mean.
+    """
+    value = (baseline.value + policy.value) / 2
+    added = policy.usually_occupied - baseline.usually_occupied
+    weights = np.abs(added.sum(axis=0)) + 1e-3 * baseline.usually_occupied + 1e-12
+    return float(((further - added) * (value - np.average(value, weights=weights))).sum())

@@ -95,6 +95,8 @@ def test_only_those_who_lose_a_home_are_charged_for_it(run, share, cost):
         (nh.Build, "dwellings", 20, {"tenure": "social"}),
         (nh.Vouchers, "amount", 2048, {}),
         (nh.MovingCost, "change", 1.0, {}),
+        (nh.Allowance, "amount", 8192, {}),
+        (nh.TransactionTax, "rate", 0.0625, {}),
     ],
 )
 def test_a_policy_in_two_halves_is_the_same_policy(run, kind, key, whole, further):
@@ -165,6 +167,13 @@ def test_vouchers_are_open_to_newcomers_and_not_to_first_residents(run):
     found = effects(run(nh.Vouchers(where="deprivation > -9", amount=1000)))
     assert found.at[4, "gain_newcomers"] == pytest.approx(found.at[4, "policy_cost"], rel=0.01)
     assert found.at[4, "policy_cost"] > 2 * found.at[1, "policy_cost"] > 100_000
+
+
+@pytest.mark.parametrize("side", [">", "<"])
+def test_paying_households_to_live_in_dear_areas_or_in_cheap_ones_gains_nothing(village, run, side):
+    where = f"house_price {side} {village.areas['house_price'].median()}"
+    found = effects(run(nh.Vouchers(where=where, amount=500))).sum()
+    assert -0.25 < found["net_gain"] / found["policy_cost"] < 0.02
 
 
 def test_an_allowance_is_paid_to_tenants_alone_and_never_passes_the_rent(run):

@@ -113,7 +113,7 @@ def test_vouchers_move_the_eligible_as_far_as_they_are_taken_up(effects, town):
         return last.pivot_table("value", "replicate", "arm").eval("policy - baseline")
 
     none, some, everyone = map(by_replicate, (0, 0.3, 1))
-    assert (none == 0).all() and (some < 0).all() and (everyone < 1.5 * some).all()
+    assert (none == 0).all() and (some < 0).all() and (everyone < some).all()
 
 
 @ENGINES

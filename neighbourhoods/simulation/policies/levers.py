@@ -287,8 +287,14 @@ class Levers:
         prices = self._state.prices
         self._sector("private")
         self._pulled.used.add("rent subsidy")
-        paid = np.minimum(_finite(amount), prices.yearly_cost) * ~prices.owned[:, None] * self._of_areas(areas)
-        self._pulled.offers.append(Offer(self._of_households(households), subsidy=paid))
+        where = ~prices.owned[:, None] * self._of_areas(areas)
+        # Households are divided by the rent that earlier subsidies leave them to pay.
+        owing = [(self._of_households(households), prices.yearly_cost)]
+        for earlier in [offer for offer in self._pulled.offers if offer.towards_rent]:
+            sides = ((earlier.households, earlier.subsidy), (~earlier.households, 0))
+            owing = [(who & side, rent - paid) for who, rent in owing for side, paid in sides if (who & side).any()]
+        for who, rent in owing:
+            self._pulled.offers.append(Offer(who, subsidy=np.minimum(_finite(amount), rent) * where, towards_rent=True))
 
     def tax_purchases(self, areas: np.ndarray, rate: float, households: np.ndarray, existing: float = 0) -> None:
         """Tax households that move into a home that they buy. It counts as public revenue.

@@ -41,6 +41,8 @@ class Accounts:
     ----------
     occupants, movers
         Households, and those of them that have moved in from another home this year [kind, tenure, area].
+    usually_occupied
+        The dwellings that are lived in when there is no excess demand [tenure, area].
     cost, value, scarcity
         What a home costs its occupant, what it is worth on the open market, and how far a cap holds it below that
         [tenure, area].
@@ -64,6 +66,7 @@ class Accounts:
 
     occupants: np.ndarray
     movers: np.ndarray
+    usually_occupied: np.ndarray
     cost: np.ndarray
     value: np.ndarray
     scarcity: np.ndarray
@@ -157,6 +160,7 @@ def accounts_of(
             placement.moving, placement.tenure * np.int64(len(market)) + households.area, (len(in_tenure), len(market))
         ).astype(np.float32),
         scarcity=state.prices.scarcity,
+        usually_occupied=state.stock.usually_occupied,
         cost=state.prices.yearly_cost,
         value=state.prices.market_value,
         qualities=np.reshape(qualities, (2, len(valued), *sums.shape[2:])),

@@ -35,5 +35,6 @@ def value_of(state: State, offers: list[Offer], placement: Placement) -> np.ndar
         living = staying + entering
         in_kind = living * amenity - moving * offer.moving_cost * money.holding_period
         paid = living * (subsidy + grant * pounds_per_util)
-        amounts[:, rows] += [in_kind * pounds_per_util, paid, entering * tax, entering * existing_tax]
+        amounts[:3, rows] += [in_kind * pounds_per_util, paid, entering * tax]
+        amounts[3, rows] = np.maximum(amounts[3, rows], entering * existing_tax)  # Two policies name the same tax.
     return amounts

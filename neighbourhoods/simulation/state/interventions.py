@@ -16,6 +16,7 @@ class Offer(NamedTuple):
     amenity: Any = 0.0  # Added to the utility of living in each area.
     grant: Any = 0.0  # The same, but paid for by the public.
     subsidy: Any = 0.0  # Pounds a year for living in each area, or in each tenure and area.
+    towards_rent: bool = False  # Whether the subsidy, with others like it, may not pass the rent.
     moving_cost: float = 0.0  # Taken from the utility of any move.
     tax: Any = 0.0  # Pounds paid once on moving in [tenure, area].
     existing_tax: Any = 0.0  # What is paid on moving in with no policy, which the constants already stand for.
