@@ -25,9 +25,9 @@ lint: .venv/.with-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Idle threads of linear algebra would otherwise spin, and slow the other worker.
+# The two workers fill the cores, so further threads would only wait for one another.
 suite: .venv/.with-test
-	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -n 2 --dist loadfile
+	NUMBA_NUM_THREADS=1 OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -n 2 --dist loadfile
 
 lint-page:
 	@if command -v npx >/dev/null || [ "$$CI" = true ]; then $(BIOME) ci --error-on-warnings; \

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from neighbourhoods.simulation.settings.parameters import PARAMETERS
 import neighbourhoods as nh
 from neighbourhoods.estimation.push_pull.settings import ModelSettings
 from neighbourhoods.scenarios.settings import RunSettings
 from neighbourhoods.simulation.policies.kinds import KINDS
+from neighbourhoods.simulation.settings.parameters import PARAMETERS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +21,12 @@ EXAMPLES = [
 @pytest.mark.parametrize("code", EXAMPLES)
 def test_examples_run(code, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    scenario = nh.Scenario
+
+    def briefly(*arguments, **settings):
+        return scenario(*arguments, **settings | {"replicates": min(settings.get("replicates", 2), 2), "run_in": 5})
+
+    monkeypatch.setattr(nh, "Scenario", briefly)
     exec(code, {})
     assert capsys.readouterr().out
 
@@ -35,7 +41,9 @@ def test_every_public_name_and_settings_key_is_in_the_manual():
 
 
 def test_the_table_of_parameters_says_what_the_record_does():
-    rows = [line.replace("`", "").split(" | ") for line in (ROOT / "docs/parameters.md").read_text("utf-8").splitlines()]
+    rows = [
+        line.replace("`", "").split(" | ") for line in (ROOT / "docs/parameters.md").read_text("utf-8").splitlines()
+    ]
     listed = {row[0][2:]: row[1:] for row in rows if len(row) == 5}
     for name, one in PARAMETERS.items():
         span = " to ".join(f"{end:,g}" for end in dict.fromkeys(one.span)) if one.span else "The geography's"

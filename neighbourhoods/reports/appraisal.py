@@ -185,7 +185,7 @@ def _wider(view: View, accounts: Accounts, total: str) -> list[str]:
     if _WIDER not in accounts or is_nothing(limits := accounts[_WIDER][total]):
         return []
     worth = amount(limits[0], "£ a year" if view.long_run else "£", 0, True) + _span(limits, True)
-    when = "In the long run" if view.long_run else "Over the run"
+    when = "In the long run" if view.long_run else f"Over the run to {view.when(-1)}"
     doubt = ", and its sign is not settled" * (view.replicates > 1 and not is_settled(limits))
     return [f"{when}, changes in who lives in each area are worth {worth}. That is outside the total{doubt}."]
 

@@ -310,7 +310,7 @@ def test_other_cuts_of_the_gains_have_their_own_headings(built, monkeypatch, tmp
         for heading, own in headings.items():
             assert groups[heading] == [ACCOUNTS[name] for name in own]
         assert len(groups["Everyone, counted once"]) == 6
-    worth = words_of(re.search(r"<li>Over the run, changes in who lives.*?</li>", report)[0])
+    worth = words_of(re.search(r"<li>Over the run to [^,]*, changes in who lives.*?</li>", report)[0])
     assert numbers_in(worth)[0] == 1002.5 * sum(1.035**-year for year in (1, 2, 3)) and "outside the total" in worth
 
 

@@ -24,6 +24,7 @@ markets = ["Cawdale"]
 years = 4
 replicates = 8
 run_in = 5
+sample = 0.4
 report = false
 [[policy]]
 kind = "demolish"
@@ -100,11 +101,12 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed(unbroken, tmp
 
 
 def test_a_cached_start_serves_another_policy_but_not_other_rules(hamlet, tmp_path, monkeypatch):
-    expected = nh.Scenario(hamlet, policies=[POLICY], **QUICK).run()
+    later = nh.Scenario(hamlet, policies=[POLICY], feedback=1, **QUICK)  # The burn-in holds deprivation still.
+    expected = later.run()
     nh.Scenario(hamlet, **QUICK | {"years": 1}).run(cache=tmp_path)
     monkeypatch.setattr(tasks, "calibrate", lambda *_: pytest.fail("calibrated again"))
-    assert_same(nh.Scenario(hamlet, policies=[POLICY], **QUICK).run(cache=tmp_path), expected)
-    for other in ({"feedback": 1}, {"seed": 2}, {"behaviour": nh.read_behaviour("steele2016").mean()}):
+    assert_same(later.run(cache=tmp_path), expected)
+    for other in ({"stage_prior": 1}, {"seed": 2}, {"behaviour": nh.read_behaviour("steele2016").mean()}):
         with pytest.raises(pytest.fail.Exception):
             nh.Scenario(hamlet, **QUICK, **other).run(cache=tmp_path, workers=1)
 

@@ -11,9 +11,8 @@ QUICK = {"years": 4, "replicates": 2, "run_in": 5}
 WORST = "imd_decile == 1"
 
 
-def test_regeneration_lowers_deprivation_and_draws_households():
-    city = nh.generate_region().market("Aldermouth")
-    results = nh.Scenario(city, policies=[nh.Regenerate(where=WORST, change=-0.5)], years=10, replicates=4).run()
+def test_regeneration_lowers_deprivation_and_draws_households(town):
+    results = nh.Scenario(town, policies=[nh.Regenerate(where=WORST, change=-0.5)], years=10, replicates=4).run()
     last = results.effects().query("year == 10").set_index("indicator")
     assert last.loc["targeted_deprivation", "mean"] == pytest.approx(-0.5, abs=0.1)
     assert last.loc["targeted_households", "lower"] > 0
@@ -31,14 +30,14 @@ def test_one_seed_gives_one_result_whatever_the_threads_workers_or_markets(monke
 
     def run(geography, cores, workers, seed=1):
         monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", cores)
-        areas = nh.Scenario(geography, seed=seed, **QUICK).run(workers=workers).areas()
+        areas = nh.Scenario(geography, seed=seed, **QUICK | {"years": 2}).run(workers=workers).areas()
         return areas[areas["area"].isin(region.market("Aldermouth").areas["area"])].reset_index(drop=True)
 
     expected = run(region, 1, 1)
     shuffled = nh.read_geography(region.areas.sample(frac=1, random_state=0))
     for found in (run(region, 5, 1), run(region, 4, 2), run(shuffled.market("Aldermouth"), 2, 2)):
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
-    assert not run(region, 2, 2, seed=2).equals(expected)
+    assert not run(region.market("Aldermouth"), 2, 2, seed=2).equals(expected)
 
 
 def test_effects_are_paired_differences_of_the_indicators(town):

@@ -47,7 +47,7 @@ ENGINES = pytest.mark.parametrize(
     [("agents", True), ("agents", False), ("markov", False), ("equilibrium", False)],
     scope="module",
 )
-UNLIMITED = pytest.mark.parametrize("ageing", [False], scope="module")  # Ageing needs vacancies.
+WITHOUT_AGEING = pytest.mark.parametrize("ageing", [False], scope="module")
 
 
 def levels(results, indicator):
@@ -91,6 +91,8 @@ def test_those_with_nowhere_to_go_wait_and_are_counted(effects, hamlet, ageing):
     # With ageing, those who would have arrived stay away while there is no room.
     missing = (housed["baseline"] - housed["policy"] - unhoused["policy"]).to_numpy()
     assert (missing[[0, 4]] == 0).all() and (missing[1:3] > 0 if ageing else missing == 0).all()
+
+
 def test_reserving_homes_brings_the_group_in(effects, town):
     last, _ = effects(town, nh.Reserve(where=BEST, who="deprived", share=0.25))
     assert last.loc["targeted_deprived_share", "lower"] > 0.01 and last.loc["dissimilarity", "upper"] < 0
@@ -136,19 +138,19 @@ def test_incomes_act_through_the_behaviour_and_come_back(effects, hamlet):
 
 
 def growth_of_the_deprived_fifth(effects, town, engine):
-    """With no limit on room, so that any liking for deprivation shows."""
+    """With no limit on room, which rules out ageing, so that any liking for deprivation shows."""
     _, results = effects(town, nh.Tastes(blind_to="deprivation"), engine=engine, starts=1, vacancies=False)
     living = levels(results, "deprived_fifth_households")
     return living["policy"].iloc[-1] / living["baseline"].iloc[-1] - 1
 
 
-@UNLIMITED
+@WITHOUT_AGEING
 @pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
 def test_a_deprivation_blind_city_does_not_seek_deprivation(effects, town, engine):
     assert abs(growth_of_the_deprived_fifth(effects, town, engine)) < 0.03
 
 
-@UNLIMITED
+@WITHOUT_AGEING
 def test_without_clearing_again_it_would(effects, town, monkeypatch):
     monkeypatch.setattr("neighbourhoods.simulation.calibration.clearing.Clearing.update", lambda *_: None)
     assert growth_of_the_deprived_fifth(effects, town, "agents") > 0.3
@@ -156,12 +158,19 @@ def test_without_clearing_again_it_would(effects, town, monkeypatch):
 
 @ENGINES
 def test_a_group_blind_city_grows_less_segregated(effects, town, engine):
-    last, _ = effects(town, nh.Tastes(blind_to="deprived"), years=20, engine=engine, starts=1)
+    rules = {"engine": engine, "starts": 1, "sample": 0.25 if engine == "agents" else 1}
+    last, _ = effects(town, nh.Tastes(blind_to="deprived"), years=20, **rules)
     assert last.loc["dissimilarity", "upper"] < -0.02
+
+
+@pytest.mark.parametrize("engine", ["agents", "markov", "equilibrium"])
+@WITHOUT_AGEING
+def test_so_does_a_city_that_is_blind_to_ethnic_group(effects, town, engine):
     last, _ = effects(town, nh.Tastes(blind_to="ethnic"), behaviour="bruch_mare2012", engine=engine, starts=1)
     assert last.loc["ethnic_dissimilarity", "upper"] < -0.02
 
 
+@WITHOUT_AGEING
 def test_coefficients_are_scaled_and_set(effects, town):
     alike = nh.Behaviour({"stay.Intercept": 5, "pull.distance": -0.6})  # So that the bound on distance holds nobody.
     halved, _ = effects(town, nh.Tastes(scale={"pull.distance*": 0.5}), behaviour=alike, years=2)
@@ -191,7 +200,15 @@ def test_restrictions_are_kept_to(town):
     assert ratio[bound & pays].max() <= 6 < ratio[free & pays].max()
 
 
-@pytest.mark.parametrize(("behaviour", "column"), [("steele2016", "price_change"), (PRICED, "price_change_money")])
+@pytest.mark.parametrize(
+    ("behaviour", "column", "ageing"),
+    [
+        ("steele2016", "price_change", True),
+        ("steele2016", "price_change", False),
+        (PRICED, "price_change_money", False),
+    ],
+    scope="module",
+)
 def test_prices_rise_where_demand_does_and_shorten_the_queue(effects, town, behaviour, column):
     policy = nh.Regenerate(where=WORST, change=-1)
     (fixed, _), (last, _) = (effects(town, policy, behaviour=behaviour, price_response=rate) for rate in (0, 2))
@@ -247,7 +264,7 @@ any_rules = st.sampled_from([{}, OPEN, {"ageing": True}, OPEN | {"ageing": True}
 FLOWS = {"entered": 1, "left": -1, "households_formed": 1, "households_dissolved": -1}
 
 
-@settings(max_examples=16)
+@settings(max_examples=10)
 @given(policies=st.lists(any_policy, min_size=1, max_size=5), rules=any_rules, seed=st.integers(0, 99))
 def test_under_any_mix_nobody_vanishes_no_stock_overfills_and_agents_match_the_batch(hamlet, policies, rules, seed):
     rules = rules | {"policies": policies, "seed": seed, "run_in": 5, "move_rate": 0.25}

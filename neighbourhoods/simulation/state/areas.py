@@ -88,6 +88,8 @@ class AreaAttributes:
             columns |= market.groups.shares(counts * self._sizes[grouping], grouping)
         for name in market.access:
             columns[name] = self._access_to(name, columns) + changes.get(name, 0.0)
+        now, first = (self.deprived_share(one.sum(axis=1, keepdims=True)) for one in (counts, self.first_counts))
+        self._even_sorting = np.nan_to_num(now - first)
         self._sorting = sorting
         self.counts = counts
         self.columns = columns | self._remembered
@@ -106,13 +108,7 @@ class AreaAttributes:
 
         If that is counted `evenly`, every area's deprived share has changed just as the market's has.
         """
-        sorting = self._sorting
-        if evenly:
-            now, first = (
-                self.deprived_share(one.sum(axis=1, keepdims=True)) for one in (self.counts, self.first_counts)
-            )
-            sorting = np.nan_to_num(now - first)
-        left_out = self._sorting - share * sorting
+        left_out = self._sorting - share * (self._even_sorting if evenly else self._sorting)
         slopes = {"deprived_share": 1.0, "deprivation": self._feedback, "imd": self._feedback * self._market.imd_per_sd}
         columns = self.columns
         return columns | {name: columns[name] - slope * left_out for name, slope in slopes.items() if name in columns}

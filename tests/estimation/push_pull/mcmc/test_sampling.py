@@ -139,7 +139,7 @@ def test_a_stopped_fit_resumes_to_the_same_result(region, panel, tmp_path, monke
         model.fit(panel, region, out=tmp_path)
     with pytest.raises(nh.InputError, match="another model or data"):
         model.fit(panel.iloc[9:], region, out=tmp_path)
-    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", 1)
+    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", threads.available() % 2 + 1)
     resumed = model.fit(panel.copy(), region, out=tmp_path)
     assert "Resuming" in caplog.text and not (tmp_path / "checkpoint.npz").exists()
     assert resumed.posterior.equals(unbroken.posterior) and resumed.record["dic"] == unbroken.record["dic"]
