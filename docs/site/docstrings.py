@@ -24,6 +24,13 @@ class AsImported(griffe.Extension):
                 text += "\n\nParameters\n----------\n" + "\n".join(
                     f"{name}\n    {one.description}" for name, one in fields
                 )
+        elif "__init__" in cls.members:  # A signature may show keywords that its source gathers in `**parameters`.
+            written = cls.members["__init__"].parameters
+            for name, one in inspect.signature(imported.__init__).parameters.items():
+                if name not in written:
+                    written.add(
+                        griffe.Parameter(name, kind=griffe.ParameterKind.keyword_only, default=repr(one.default))
+                    )
         cls.docstring.value = text
 
 

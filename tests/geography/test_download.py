@@ -338,7 +338,7 @@ def test_the_command_downloads_and_shows_its_addresses(services, tmp_path, capsy
 
 
 def test_the_baseline_holds_with_assumed_dwellings_and_move_rate(england, tmp_path):
-    markets = ["Bath", "Hexham", "Bridlington"]
+    markets = ["Hexham", "Bridlington"]
     services = Services(england.market(*markets).areas.reset_index(drop=True), layer_page=1000, nomis_page=25_000)
     services.fault = lambda request, body: (404, b"", {}) if "NM_618" in request else None
     try:

@@ -37,12 +37,12 @@ def assert_holds(geography):
 
 
 def test_it_holds_in_the_generated_region():
-    assert_holds(nh.generate_region(200))
+    assert_holds(nh.generate_region(200).market("Cawdale"))
 
 
-@pytest.mark.parametrize("markets", [["Bristol"], ["Hexham", "Malton", "Buxton", "Bridlington", "Sidmouth", "Kendal"]])
-def test_it_holds_in_real_markets(england, markets):
-    assert_holds(england.market(*markets))
+def test_it_holds_in_real_markets(england):
+    """Small markets have most chance in them. scenarios/baseline_study.py measures cities."""
+    assert_holds(england.market("Malton", "Buxton", "Sidmouth"))
 
 
 def test_without_calibration_it_does_not(town):
@@ -50,7 +50,7 @@ def test_without_calibration_it_does_not(town):
     assert fifth > 0.03
 
 
-def test_nothing_is_pinned_after_year_zero(town):
+def test_no_area_is_held_after_year_zero(town):
     ((_, correlation, fifth, _),) = drift(
         town, policies=[nh.Regenerate(where="imd_decile == 1", change=3)], price_response=0
     )

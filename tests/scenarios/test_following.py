@@ -71,5 +71,5 @@ def test_the_hash_of_the_code_reads_subfolders(tmp_path, monkeypatch):
     copy = shutil.copytree(Path(nh.__file__).parent, tmp_path / "package", ignore=lambda *_: ["__pycache__"])
     monkeypatch.setattr(store, "__file__", str(copy / "scenarios" / "execution" / "store.py"))
     before = store.code_version.__wrapped__()
-    (copy / "simulation" / "processes" / "incomes.py").write_text("")
+    (copy / "simulation" / "demography" / "incomes.py").write_text("")
     assert store.code_version.__wrapped__() != before
