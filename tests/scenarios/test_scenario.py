@@ -11,8 +11,9 @@ QUICK = {"years": 4, "replicates": 2, "run_in": 5}
 WORST = "imd_decile == 1"
 
 
-def test_regeneration_lowers_deprivation_and_draws_households(town):
-    results = nh.Scenario(town, policies=[nh.Regenerate(where=WORST, change=-0.5)], years=10, replicates=4).run()
+def test_regeneration_lowers_deprivation_and_draws_households():
+    city = nh.generate_region().market("Aldermouth")
+    results = nh.Scenario(city, policies=[nh.Regenerate(where=WORST, change=-0.5)], years=10, replicates=4).run()
     last = results.effects().query("year == 10").set_index("indicator")
     assert last.loc["targeted_deprivation", "mean"] == pytest.approx(-0.5, abs=0.1)
     assert last.loc["targeted_households", "lower"] > 0
