@@ -32,7 +32,7 @@ def shortlist(year: Year, occupied: np.ndarray) -> np.ndarray:
     need *= households.housed
     spell = (year.number + (households.key % np.uint64(_YEARS_OF_NEED)).astype(np.int64)) // _YEARS_OF_NEED
     turn = state.streams.uniform("need", subkeys(households.key, spell)) / (need + 1e-300)
-    count = min(int(np.ceil(spare.sum())), np.count_nonzero(need))
+    count = min(int(np.ceil(spare.sum())), int(np.count_nonzero(need)))
     rows = np.argpartition(turn, count - 1)[:count]
     return rows[np.argsort(turn[rows])]
 
