@@ -1,7 +1,6 @@
 """The calibrated baseline holds. The measures are computed here from the areas table, but for the move rate."""
 
 import numpy as np
-import pytest
 
 import neighbourhoods as nh
 
