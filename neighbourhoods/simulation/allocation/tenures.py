@@ -72,11 +72,12 @@ def _odds(year: Year, occupied: np.ndarray, takes: np.ndarray, for_newcomers: bo
     def mean(values: np.ndarray) -> np.ndarray:
         return (values * stock.first).sum(axis=1) / stock.first.sum(axis=1).clip(1)
 
-    # A tenure draws more when it has homes to spare, and less when it costs more, net of any subsidy or tax.
+    # A tenure draws more when it has homes to spare, and less when it costs more, net of any subsidy or tax. A cap
+    # does not make renting cheaper to enter, since its homes are that much harder to find.
     spare = (stock.usually_occupied - occupied).sum(axis=1)
     spare -= homes * spare.sum() / max(homes.sum(), 1)
     vacant = state.assumed.offer_elasticity * log_of_offer(spare, stock.usual_departures.sum(axis=1) / 2)
-    cheaper = np.repeat([-mean(state.prices.log_change_paid)], len(takes), axis=0)
+    cheaper = np.repeat([-mean(state.prices.log_change)], len(takes), axis=0)
     for offer, chosen in zip(year.interventions.offers, takes.T, strict=True):
         pounds = offer.subsidy - offer.tax / state.assumed.holding_period
         cheaper[chosen] += mean(pounds / state.prices.market_value)

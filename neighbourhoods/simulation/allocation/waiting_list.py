@@ -14,7 +14,7 @@ from neighbourhoods.simulation.year import Year
 
 _YEARS_OF_NEED = 3
 _FREED_BY_MOVERS = 0.05  # Ample, as a share of the social stock, for the tenants who move to another tenure in a year.
-_URGE = 15.0  # In utility. A household that is offered a home takes nearly any.
+_URGE = 50.0  # In utility. A household that is offered a home takes one, however settled it is.
 
 
 def shortlist(year: Year, occupied: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
 
 _SAMPLED = 4_000  # Households enough to find a tilt from. Next year's makes up for its error.
+_FEWEST_SAMPLED = 300  # Of each combination of carried groups.
 _STEPS = 25
 _CLOSE_ENOUGH = 0.05  # After a step this small in log odds, what is left is about its square.
 _RIDGE = 2e-4  # For each household. It keeps the tilt finite where no mix of households could meet the totals.
@@ -38,17 +39,27 @@ def align_flows(year: Year) -> None:
     totals, arriving = _OF_CENSUS[state.census]
     leaving = _usual_leaving(state, households) * (households.seeking != FORMED) + 1e-9
 
-    def sample(among: Residents, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        step = 1 + len(among) // _SAMPLED
-        rows = np.arange(int(state.streams.key("alignment", year.number)) % step, len(among), step)
-        return totals.features(among, rows), chances[rows], step
+    def sample(among: Residents) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced rows, and how many each stands for.
+
+        A rare group is taken whole. A tilt that was found without its few large households could swamp the market.
+        """
+        lineage = totals.lineage_of(among)
+        sizes = np.bincount(lineage, minlength=1)
+        steps = 1 + sizes // (_FEWEST_SAMPLED + _SAMPLED * sizes // max(len(among), 1))
+        offset = int(state.streams.key("alignment", year.number))
+        rows = np.concatenate(
+            [np.flatnonzero(lineage == n)[offset % step :: step] for n, step in enumerate(steps.tolist())]
+        )
+        return rows, steps[lineage[rows]]
 
     def find() -> np.ndarray:
         gap = totals.wanted(year.projected, year.turnover.wanted) - totals.of(households)
-        present, chances, each = sample(households, leaving)
-        candidates, numbers, stands_for = sample(patterns, arriving)
+        here, each = sample(households)
+        there, stands_for = sample(patterns)
+        present, candidates = totals.features(households, here), totals.features(patterns, there)
         start = np.zeros(len(gap)) if state.people.tilt is None else state.people.tilt
-        return find_tilt(present, chances, candidates, numbers * stands_for, gap, each, start)
+        return find_tilt(present, leaving[here], candidates, arriving[there] * stands_for, gap, each, start)
 
     tilt = year.adjustment("tilt", find)
     state.people.tilt = tilt
@@ -93,24 +104,24 @@ def find_tilt(
     candidates: np.ndarray,
     arriving: np.ndarray,
     gap: np.ndarray,
-    each: float,
+    each: np.ndarray,
     start: np.ndarray,
 ) -> np.ndarray:
     """The tilt under which arrivals less departures are expected to close a `gap` in each feature.
 
     `present` and `candidates` are features [household, feature], of which the first is always 1. The households
-    present have usual chances of `leaving`, and each stands for `each` households. The candidates usually arrive in
+    present have usual chances of `leaving`, and `each` says how many they stand for. The candidates usually arrive in
     the numbers `arriving`. The problem is convex, and is solved by Newton's method from a `start`. A tilt lowers
     the log odds of leaving, and raises the log of arrivals, by its product with the features.
     """
     tilt = start.copy()
     log_odds = logit(leaving)
-    ridge = _RIDGE * max(len(present) * each, 1) * np.append(1e-3, np.ones(len(gap) - 1))
+    ridge = _RIDGE * max(each.sum(), 1) * np.append(1e-3, np.ones(len(gap) - 1))
     for _ in range(_STEPS):
         gone = expit(log_odds - present @ tilt)
         come = arriving * np.exp(candidates @ tilt)
-        short = gap - come @ candidates + each * gone @ present - ridge * tilt
-        curvature = (candidates.T * come) @ candidates + each * (present.T * gone * (1 - gone)) @ present
+        short = gap - come @ candidates + (each * gone) @ present - ridge * tilt
+        curvature = (candidates.T * come) @ candidates + (present.T * (each * gone * (1 - gone))) @ present
         step = np.linalg.solve(curvature + np.diag(ridge), short)
         largest = np.abs(candidates @ step).max()
         tilt += step / max(largest / 1.5, 1)

@@ -42,10 +42,15 @@ def plan_turnover(year: Year) -> None:
     turnover.wanted = max(round(state.anyway * np.exp(extra)), 0)
     turnover.drawn_in = turnover.wanted - state.anyway - state.drawn_in
     state.drawn_in += turnover.drawn_in
+    # Those who were turned away are the first of any whom higher prices deter.
+    state.shut_out = max(state.shut_out + min(turnover.drawn_in, 0), 0)
 
 
 def leave_and_arrive(year: Year) -> None:
     """As many arrive as make up the number wanted. If there are too many even with none, prices drive some out.
+
+    Nobody comes in place of a household that was turned away, until it would have left again. Otherwise a market that
+    shuts some households out would fill with the others.
 
     An arrival is patterned on a household of year 0, whose members, groups and lasting income it has. It searches from
     that household's area and tenure, as if it had to move from there.
@@ -53,7 +58,9 @@ def leave_and_arrive(year: Year) -> None:
     state = year.state
     turnover = year.turnover
     _depart(year, turnover.leaving)
-    count = turnover.wanted - len(state.households)
+    room = max(turnover.wanted - len(state.households) - state.shut_out, 0)
+    state.shut_out *= 1 - min(room / max(len(state.households), 1), 1)
+    count = turnover.wanted - len(state.households) - round(state.shut_out)
     if count < 0:
         _depart(year, _driven_out(year, -count))
     if count <= 0:
@@ -79,7 +86,9 @@ def turn_away(year: Year) -> None:
     rows = np.flatnonzero(households.seeking > DISPLACED)
     formed = rows[households.seeking[rows] == FORMED]
     _count(year, "left", formed)
-    state.anyway -= min(len(rows), year.turnover.optional)
+    optional = min(len(rows), year.turnover.optional)
+    state.anyway -= optional
+    state.shut_out += (len(rows) - optional) * (not year.terms.steady)
     year.leave(rows)
 
 

@@ -20,24 +20,26 @@ def adjust_prices(year: Year) -> None:
         usual = state.stock.usually_occupied
         # Homes that stand empty because they are kept for some households are not on the market.
         owed = np.maximum(year.allocation.vacancies.places[1:], 0).sum(axis=0)
-        excess = occupied - usual + np.minimum(owed, np.maximum(usual - occupied, 0))
-        state.prices.respond_locally(
-            excess, year.record.queue - state.constants.usual_queue, state.stock, state.preferences.money
-        )
-        adjust_price_level(state, state.assumed.level_speed)
+        withheld = np.minimum(owed, np.maximum(usual - occupied, 0))
+        queue = year.record.queue - state.constants.usual_queue
+        state.prices.respond_locally(occupied - usual + withheld, queue, state.stock, state.preferences.money)
+        # Households that are turned away while homes stand empty on the open market are no demand for them.
+        barred = np.clip((usual - occupied - withheld).sum(), 0, state.shut_out)
+        adjust_price_level(state, state.assumed.level_speed, withheld.sum(), barred)
     state.prices.note_free_rents()
 
 
-def adjust_price_level(state: State, speed: float) -> None:
+def adjust_price_level(state: State, speed: float, withheld: float = 0, barred: float = 0) -> None:
     """Move the price level towards what the stock, the households and their incomes call for.
 
-    Only what policies and users' processes do to incomes counts, since chance and ageing leave their level as it is.
+    Homes that are `withheld` from the market, and households that are `barred` from it, do not count. Only what
+    policies and users' processes do to incomes counts, since chance and ageing leave their level as it is.
     """
     households = state.households
     otherwise = (households.earned / households.scaled * state.weights).sum()
     income = (households.columns["income"] * state.weights).sum() / otherwise if otherwise else 1.0
-    stock = max(state.stock.dwellings.sum(), 1) / state.stock.first.sum()
-    anyway = max(state.anyway, 1) / state.stock.first_occupied.sum()
+    stock = max(state.stock.dwellings.sum() - withheld, 1) / state.stock.first.sum()
+    anyway = max(state.anyway - barred, 1) / state.stock.first_occupied.sum()
     state.prices.respond_overall(np.log(stock), np.log(anyway), np.log(income), speed)
 
 

@@ -18,6 +18,7 @@ from neighbourhoods.population.sorting import within
 from neighbourhoods.simulation.state.households import Residents, tally
 
 _LEAST_GAP = 1e-3  # In SDs, so that rounding leaves nobody on the wrong side of the line.
+_FURTHEST = 3.0  # In SDs. Sorting is calibrated within this range, and a policy could take an income far beyond it.
 _ROUNDS = 8
 _RIDGE = 0.5  # It keeps an effect finite where nobody is deprived, or everybody.
 
@@ -68,7 +69,7 @@ def standing_of(households: Residents, with_policy: bool = False, centred: bool 
         np.float32
     ) / households.poverty_line
     standing = np.log(ratio) / np.float32(INCOME_SPREAD) - households.passing
-    return standing - standing.mean() if centred and len(standing) else standing
+    return (standing - standing.mean()).clip(-_FURTHEST, _FURTHEST) if centred and len(standing) else standing
 
 
 def _probit(

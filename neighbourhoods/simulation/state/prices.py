@@ -145,27 +145,27 @@ class Prices:
         An area's excess demand is its `occupants` and its `queue`, both beyond the usual. A tenure's leaves out
         the queues, since those who miss one area nearly always find another.
 
-        Where a cap binds, the excess demand for renting cannot move the rent, and is left out. No price moves further
-        in a year than would clear its excess at once, given the usual departures, since it would then overshoot.
+        Under a cap it is the open market's rent that moves, and with it the `scarcity` of capped homes. No price moves
+        further in a year than would clear its excess at once, given the usual departures, since it would then overshoot.
         """
-        free = self.traded[:, None] & (self.log_change_paid == self.log_change)
-        dwellings = stock.dwellings * free
-        excess = occupants * free
+        traded = self.traded[:, None]
+        dwellings = stock.dwellings * traded
+        excess = occupants * traded
         sizes = dwellings.sum(axis=1)
         overall = excess.sum() / max(sizes.sum(), 1)
         tilt = (excess.sum(axis=1) - sizes * overall) / np.maximum(sizes, max(sizes.sum() / 20, 1))
         pooled = dwellings.sum(axis=0)
         # A rise in log price both deters arrivals and adds to departures, each by its weight. Where homes are dear,
         # the same rise is more pounds, and so weighs more.
-        turnover = 2 * (stock.usual_departures * free).sum(axis=0) + 1e-9
+        turnover = 2 * (stock.usual_departures * traded).sum(axis=0) + 1e-9
         weight = money.weight if self.by_own_terms else money.typical * self.market_value[self.main_owned]
         response = self._assumed.price_response
-        pressure = _local_pressure((excess + queue * free).sum(axis=0), pooled)
+        pressure = _local_pressure((excess + queue * traded).sum(axis=0), pooled)
         clearing = np.log1p(np.abs(pressure) * pooled / turnover) / weight
         local = np.clip(response * pressure, -clearing, clearing)
         local -= (local * pooled).sum() / max(pooled.sum(), 1) * (pooled > 0)
         tilt *= min(response, pooled.sum() / (weight * turnover).sum())
-        rise = (local + tilt[:, None]) * self.traded[:, None]
+        rise = (local + tilt[:, None]) * traded
         self.relative = np.clip(self.relative + rise, -_FURTHEST, _FURTHEST)
 
     def respond_overall(self, stock: float, households: float, income: float, speed: float) -> None:

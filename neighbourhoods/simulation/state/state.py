@@ -78,6 +78,8 @@ class State:
         What keeps the columns that come of households' pasts.
     anyway, drawn_in
         How many households would be in the market whatever its price level, and how many more that level calls for.
+    shut_out
+        How many of those have been turned away for want of a home, and so live elsewhere.
     weights
         How many households each row stands for.
     has_vacancies
@@ -111,7 +113,7 @@ class State:
         self.census = Census(market, self.households, self.people)
         self.anyway = len(households)
         self.drawn_in = 0
-
+        self.shut_out = 0.0
         counts = self.tally()
         self.stock = Stock(market, self.assumed, streams, market.groups.by_stock(counts))
         self.areas = AreaAttributes(market, counts, self.stock.dwellings, self.assumed.feedback)
