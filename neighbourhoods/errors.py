@@ -48,6 +48,11 @@ def cautions_among(notes: Iterable[str]) -> list[str]:
     return [note for note in notes if isinstance(note, Caution)]
 
 
+def with_cautions_below(text: str, cautions: Iterable[str]) -> str:
+    """What a result prints, followed by a line for each of its cautions."""
+    return "\n".join([text, *(f"Caution: {words}" for words in cautions)])
+
+
 def typed_notes(notes: Collection[str], cautions: Collection[str] | None) -> tuple[Notice, ...]:
     """Stored notes with their types again. Version 1 of each format lists no cautions, which are known by phrase."""
     if cautions is None:

@@ -16,6 +16,7 @@ from neighbourhoods.simulation.records.accounts import COHORTS, FIFTHS, SECTORS,
 from neighbourhoods.simulation.state.state import State
 
 _DEARER = 1.02  # Rents count as having risen where they are this many times the baseline's.
+_OLD_HOME_WEIGHT = 1e-3  # Against a new one, so that chance cannot value vacancies when next to nothing is built.
 _FIRST = COHORTS[:-1].ravel()  # The kinds that hold the households of year 0.
 
 # Each account of households, and the kinds that it adds up.
@@ -56,85 +57,117 @@ class Appraiser:
         return {name: column.to_numpy() for name, column in table.items()}
 
     def _year(self, baseline: Accounts, policy: Accounts, residents: np.ndarray | None) -> dict[str, float]:
-        market = self._state.market
-        prices = self._state.prices
-        occupants = np.array([baseline.occupants, policy.occupants], float)  # [arm, kind, tenure, area]
-        dearer = policy.cost - baseline.cost
-        cost = (baseline.cost + policy.cost) / 2
-        below_market = (baseline.value + policy.value) / 2 - cost
-
-        # Each arm's half of what comes to households by where they live. A tenancy below the market rent is worth the
-        # difference, so it is a gain to hold one under the policy and a loss to have held one without it.
-        worth = np.array([baseline.worth, policy.worth], float) / 2
-        better, with_composition = policy.qualities - baseline.qualities
-        in_tenure = market.groups.tenure[market.viewers] == np.arange(market.groups.stocks)[:, None]
-        by_home = np.einsum("xqkva,qva,tv->xkta", worth, better, in_tenure * 1.0)
-        sign = np.array([-1, 1])[:, None, None, None]
-        by_home += occupants * (sign * below_market - dearer / 2)
-        # Scarce homes deter moves as a one-off cost would. Each move that is given up was worth half of that.
-        barrier = policy.scarcity * self._state.assumed.holding_period
-        by_home += sign * np.array([baseline.movers, policy.movers]) * barrier / 2
-        paid_more = (occupants.mean(axis=0) * dearer).sum(axis=(1, 2))
-
-        # What comes to them by who they are [kind, area of year 0]. One that owned its home in year 0 receives the
-        # change in that home's yearly worth, for as long as it is in the market.
-        first_owners = baseline.first_owners if residents is None else (baseline.first_owners + policy.first_owners) / 2
-        to_owners = first_owners * np.append(dearer[prices.main_owned], 0)
-        by_origin = to_owners + policy.received + policy.in_kind - baseline.in_kind
-        gains = by_home.sum(axis=0).sum(axis=(1, 2)) + by_origin.sum(axis=1)
-        transfers = (to_owners + policy.received).sum(axis=1) - paid_more
-
-        to_landlords = paid_more[SECTORS].sum() - to_owners[SECTORS].sum()
-        further = (occupants[1] - occupants[0])[SECTORS].sum(axis=0)
-        landlords = to_landlords + (further * cost).sum() - _lost_vacancies(baseline, policy, further)
-        if prices.let.any():  # A landlord who is only just led to sell, or to buy, gains nothing by doing so.
-            lure = cost[prices.main_let] - cost[prices.main_owned]
-            landlords -= ((policy.newly_let - baseline.newly_let) * lure).sum()
+        sample = self._state.market.rules.sample
+        year = _Comparison(self._state, baseline, policy, followed=residents is not None)
+        gains = year.by_home.sum(axis=(0, 2, 3)) + year.by_origin.sum(axis=1)
+        present = year.occupants.mean(axis=0).sum(axis=(1, 2))
+        transfers = (year.to_owners + policy.received).sum(axis=1) - year.paid_more
+        landlords = year.to_landlords + year.from_further_occupants()
         total = gains[SECTORS].sum() + landlords + policy.revenue
-        own_cost = policy.paid_out + policy.spending * market.rules.sample
+        own_cost = policy.paid_out + policy.spending * sample
 
-        present = occupants.mean(axis=0).sum(axis=(1, 2))
+        # Each account of households is a gain, and the number of households that share it.
         accounts = {name: (gains[kinds].sum(), present[kinds].sum()) for name, kinds in _ACCOUNTS.items()}
         if self._targeted.any():
-            first = occupants[:, _FIRST].sum(axis=1)
-            theirs = np.minimum(first, first[0]) * self._targeted if residents is None else residents
-            gain = (by_home[:, _FIRST].sum(axis=1) * theirs / first.clip(1e-300)).sum(axis=0).sum()
-            gain += by_origin[_FIRST, :-1][:, self._targeted].sum()
-            accounts["targeted"] = (gain, theirs.sum() / 2)
-            accounts["rest"] = (gains[_FIRST].sum() - gain, (first - theirs).sum() / 2)
+            gain, count = accounts["targeted"] = year.of_first_residents(self._targeted, residents)
+            accounts["rest"] = (gains[_FIRST].sum() - gain, present[_FIRST].sum() - count)
         accounts["all"] = (total, present[SECTORS].sum())
         totals = {
             **{f"gain_{name}": gain for name, (gain, _) in accounts.items()},
             "gain_landlords": landlords,
             "gain_government": policy.revenue,
-            "gain_wider": np.einsum("xqkva,qva->", worth[:, :, SECTORS], with_composition - better),
+            "gain_wider": year.wider,
             "policy_cost": own_cost,
             "net_gain": total - own_cost,
             "transfers_tenants": transfers[COHORTS[1:-1]].sum(),
             "transfers_owners": transfers[COHORTS[0]].sum(),
             "transfers_newcomers": transfers[COHORTS[-1]].sum(),
-            "transfers_landlords": to_landlords,
+            "transfers_landlords": year.to_landlords,
             "transfers_government": -policy.received[SECTORS].sum(),
         }
-        if residents is not None and prices.let.any():
-            risen = (policy.cost[prices.main_let] > _DEARER * baseline.cost[prices.main_let]) & ~policy.demolished
-            totals["priced_out"] = max((baseline.sitting_tenants - policy.sitting_tenants)[risen].sum(), 0)
+        if residents is not None and self._state.prices.let.any():
+            totals["priced_out"] = year.priced_out()
         each = {
             f"welfare_pounds_{name}": gain / count
             for name, (gain, count) in accounts.items()
             if name != "newcomers" and count > 1e-6
         }
-        return {name: value / market.rules.sample for name, value in totals.items()} | each
+        return {name: value / sample for name, value in totals.items()} | each
 
 
-def _lost_vacancies(baseline: Accounts, policy: Accounts, further: np.ndarray) -> float:
-    """What it costs that the `further` occupants [tenure, area] take dear empty homes and leave cheap ones.
+class _Comparison:
+    """One year of the policy arm set against the same year of the baseline. Money is in pounds a year.
 
-    An empty home is held for a later occupant, so it is worth more the more it would fetch. To shift vacancies from
-    dear homes to cheap ones therefore gains nothing. A change in their number is valued at the rent of the homes that
-    were built or demolished or, if there are none, at the market's mean.
+    Attributes
+    ----------
+    occupants
+        Households [arm, kind, tenure, area].
+    by_home
+        Each arm's half of what households gain by where they live [arm, kind, tenure, area].
+    by_origin, to_owners
+        What they gain by who they are, and the part of it that comes of having owned a home [kind, area of year 0].
+    paid_more, to_landlords
+        What each kind pays more for its homes, and how much of all that goes to landlords.
+    wider
+        The worth of the changes in who lives where.
     """
-    value = (baseline.value + policy.value) / 2
-    added = policy.usually_occupied - baseline.usually_occupied
-    weights = np.abs(added.sum(axis=0)) + 1e-3 * baseline.usually_occupied + 1e-12
-    return float(((further - added) * (value - np.average(value, weights=weights))).sum())
+
+    def __init__(self, state: State, baseline: Accounts, policy: Accounts, followed: bool) -> None:
+        self._prices = state.prices
+        self._baseline = baseline
+        self._policy = policy
+        self._cost = (baseline.cost + policy.cost) / 2
+        self._value = (baseline.value + policy.value) / 2
+        self.occupants = np.array([baseline.occupants, policy.occupants], float)
+        dearer = policy.cost - baseline.cost
+        sign = np.array([-1, 1])[:, None, None, None]
+
+        worth = np.array([baseline.worth, policy.worth], float) / 2
+        better, with_composition = policy.qualities - baseline.qualities
+        self.wider = np.einsum("xqkva,qva->", worth[:, :, SECTORS], with_composition - better)
+        self.by_home = np.einsum("xqkva,qva,tv->xkta", worth, better, state.market.in_tenure)
+        # A tenancy below the market rent is worth the difference, so it is a gain to hold one under the policy and a
+        # loss to have held one without it.
+        self.by_home += self.occupants * (sign * (self._value - self._cost) - dearer / 2)
+        # Scarce homes deter moves as a one-off cost would. Each move that is given up was worth half of that.
+        barrier = policy.scarcity * state.assumed.holding_period
+        self.by_home += sign * np.array([baseline.movers, policy.movers]) * barrier / 2
+
+        # An owner of year 0 receives the change in that home's yearly worth, for as long as it is in the market.
+        first_owners = (baseline.first_owners + policy.first_owners) / 2 if followed else baseline.first_owners
+        self.to_owners = first_owners * np.append(dearer[self._prices.main_owned], 0)
+        self.by_origin = self.to_owners + policy.received + policy.in_kind - baseline.in_kind
+        self.paid_more = (self.occupants.mean(axis=0) * dearer).sum(axis=(1, 2))
+        self.to_landlords = self.paid_more[SECTORS].sum() - self.to_owners[SECTORS].sum()
+
+    def of_first_residents(self, targeted: np.ndarray, residents: np.ndarray | None) -> tuple[float, float]:
+        """The gain and the number of those who lived in the `targeted` areas in year 0. See `Appraiser.indicators`."""
+        first = self.occupants[:, _FIRST].sum(axis=1)
+        theirs = np.minimum(first, first[0]) * targeted if residents is None else residents
+        gain = (self.by_home[:, _FIRST].sum(axis=1) * theirs / first.clip(1e-300)).sum(axis=0).sum()
+        return gain + self.by_origin[_FIRST, :-1][:, targeted].sum(), theirs.sum() / 2
+
+    def from_further_occupants(self) -> float:
+        """What landlords gain because more homes are lived in, or other ones.
+
+        An empty home is held for a later occupant, so it is worth more the more it would fetch. To shift vacancies
+        from dear homes to cheap ones therefore gains nothing. A change in their number is valued at the rent of the
+        homes that were built or demolished or, if there are none, at the market's mean.
+        """
+        prices = self._prices
+        further = (self.occupants[1] - self.occupants[0])[SECTORS].sum(axis=0)
+        added = self._policy.usually_occupied - self._baseline.usually_occupied
+        weights = np.abs(added.sum(axis=0)) + _OLD_HOME_WEIGHT * self._baseline.usually_occupied + 1e-12
+        dearer_than_usual = self._value - np.average(self._value, weights=weights)
+        gain = (further * self._cost - (further - added) * dearer_than_usual).sum()
+        if prices.let.any():  # A landlord who is only just led to sell, or to buy, gains nothing by doing so.
+            lure = self._cost[prices.main_let] - self._cost[prices.main_owned]
+            gain -= ((self._policy.newly_let - self._baseline.newly_let) * lure).sum()
+        return float(gain)
+
+    def priced_out(self) -> float:
+        """How many fewer of year 0's private tenants have stayed, where rents have risen and nothing is demolished."""
+        baseline = self._baseline
+        policy = self._policy
+        risen = (policy.cost > _DEARER * baseline.cost)[self._prices.main_let] & ~policy.demolished
+        return max((baseline.sitting_tenants - policy.sitting_tenants)[risen].sum(), 0)

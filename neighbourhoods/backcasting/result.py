@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from neighbourhoods.backcasting.scoring import scores_of
+from neighbourhoods.errors import with_cautions_below
 from neighbourhoods.files import folders, output
 from neighbourhoods.geography.areas import Geography
 
@@ -52,7 +53,8 @@ class Backcast:
             f"A backcast of {self.record['settings']['years']} years in {len(self.geography):,} areas. "
             "Errors are in percentage points, and skill is over shift-share."
         )
-        return f"{heading}\n{shown.rename_axis(None).to_string(float_format='{:.2f}'.format)}"
+        table = shown.rename_axis(None).to_string(float_format="{:.2f}".format)
+        return with_cautions_below(f"{heading}\n{table}", self.record["cautions"])
 
     def save(self, folder: str | Path, *, force: bool = False) -> Path:
         """Write backcast.csv, scores.csv, backcast.json and report.html.

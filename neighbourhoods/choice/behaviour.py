@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods.choice.parameters import Parameters
-from neighbourhoods.errors import InputError
+from neighbourhoods.errors import InputError, cautions_among, with_cautions_below
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +65,8 @@ class Behaviour:
         return len(self.draws)
 
     def __repr__(self) -> str:
-        return f"Behaviour '{self.name}', {len(self):,} draw(s)\n{self.summary().round(3).to_string()}"
+        text = f"Behaviour '{self.name}', {len(self):,} draw(s)\n{self.summary().round(3).to_string()}"
+        return with_cautions_below(text, cautions_among(self.notes))
 
     def _repr_html_(self) -> str:
         lines = [f"Behaviour '{self.name}', {len(self):,} draw(s)", *self.notes]

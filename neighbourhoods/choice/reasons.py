@@ -25,7 +25,7 @@ from neighbourhoods.choice.published import eluru2009
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.choice.terms import INTERCEPT, split
 from neighbourhoods.choice.utility import evaluate, names_in
-from neighbourhoods.errors import InputError, cautions_among, suggest, typed_notes
+from neighbourhoods.errors import InputError, cautions_among, suggest, typed_notes, with_cautions_below
 from neighbourhoods.expressions import columns_of
 from neighbourhoods.files import output, tables
 
@@ -117,7 +117,8 @@ class Reasons:
                 raise InputError(f"The parameter '{name}' should be a finite number.")
 
     def __repr__(self) -> str:
-        return f"Reasons '{self.name}', {len(self.draws):,} draw(s)\n{self.draws.mean().round(3).to_string()}"
+        text = f"Reasons '{self.name}', {len(self.draws):,} draw(s)\n{self.draws.mean().round(3).to_string()}"
+        return with_cautions_below(text, cautions_among(self.notes))
 
     def probabilities(self, columns: Columns, keys: np.ndarray, streams: Streams) -> np.ndarray:
         """The chance of each reason, given that a household moves.

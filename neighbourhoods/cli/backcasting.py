@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import neighbourhoods as nh
-from neighbourhoods.cli.app import Folder, Force, Markets, MissingCodes, Seed, app, codes_from, say_cautions
+from neighbourhoods.cli.app import Folder, Force, Markets, MissingCodes, Seed, app, codes_from
 
 
 @app.command()
@@ -40,5 +40,4 @@ def backcast(
         workers=workers,
     )
     typer.echo(repr(result))
-    say_cautions(words for words in result.record["cautions"] if words not in repr(result))
     typer.echo(f"Wrote {out}. Open {out / 'report.html'}.")

@@ -11,9 +11,9 @@ from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.geography.standard import ONLY_MARKET
 from neighbourhoods.maps.basemap import Basemap, credit
 from neighbourhoods.maps.scales import Scale
-from neighbourhoods.scenarios.outputs.effects import area_bands
+from neighbourhoods.scenarios.outputs.effects import area_bands, without_chance_ties
 from neighbourhoods.scenarios.outputs.indicators import Measure, interval, measure
-from neighbourhoods.scenarios.results import Results, cautions_of, data_of, dated, without_chance_ties
+from neighbourhoods.scenarios.results import Results, cautions_of, data_of, dated
 
 TITLES = {"baseline": "Baseline", "policy": "Policy", "difference": "Policy minus baseline"}
 _LONGEST_POLICY = 240

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from neighbourhoods.maps.layers import View
+from neighbourhoods.scenarios.outputs.effects import without_chance_ties
 from neighbourhoods.scenarios.outputs.indicators import HEADLINES, INDICATORS, interval, measure
-from neighbourhoods.scenarios.results import data_of, without_chance_ties
+from neighbourhoods.scenarios.results import data_of
 
 
 class Series(NamedTuple):

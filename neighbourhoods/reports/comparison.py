@@ -14,8 +14,9 @@ from neighbourhoods.reports.map_data import packed_areas, packed_map
 from neighbourhoods.reports.numbers import effect_cell
 from neighbourhoods.reports.page_data import first_column, indicator_entry, packed_layer
 from neighbourhoods.reports.run_report import ending_of, lead_market
+from neighbourhoods.scenarios.outputs.effects import without_chance_ties
 from neighbourhoods.scenarios.outputs.indicators import interval, measure
-from neighbourhoods.scenarios.results import Results, cautions_of, without_chance_ties
+from neighbourhoods.scenarios.results import Results, cautions_of
 
 _ARMS = ("first", "second")
 _FIRST_CHARTS = 6

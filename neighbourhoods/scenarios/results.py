@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,11 +12,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from neighbourhoods.errors import cautions_among, listing
+from neighbourhoods.errors import cautions_among, listing, with_cautions_below
 from neighbourhoods.scenarios.outputs import exports
 from neighbourhoods.scenarios.outputs.checks import drift_of, warnings_of
-from neighbourhoods.scenarios.outputs.effects import appraisal_of, effects_of, mean_effects_of
-from neighbourhoods.scenarios.outputs.indicators import HEADLINES, measure
+from neighbourhoods.scenarios.outputs.effects import appraisal_of, effects_of, mean_effects_of, without_chance_ties
+from neighbourhoods.scenarios.outputs.indicators import HEADLINES
 from neighbourhoods.scenarios.outputs.sensitivity import sensitivity_of
 from neighbourhoods.scenarios.storage import RunData, read_run, write_run
 
@@ -25,8 +24,6 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _FEW_REPLICATES = 5
-_FEWEST_TIED = 6  # By the sign test, the fewest replicates whose agreement alone settles a sign at 95%.
-_COUNTED = ("households", "people", "%")  # The units of what agents count, in which replicates can tie by chance.
 _COUNTED_YEAR = re.compile(r"(?<!\ba )(?<![Ee]ach )\b[Yy]ear (\d{1,3})(?![\d%]|[.,]\d)")
 
 
@@ -65,7 +62,7 @@ class Results:
     def __repr__(self) -> str:
         heading, table = self._digest()
         body = table.to_string(index=False, float_format=_number, max_rows=60, na_rep="")
-        return "\n".join([heading, body, *(f"Caution: {words}" for words in cautions_of(self))])
+        return with_cautions_below(f"{heading}\n{body}", cautions_of(self))
 
     def _repr_html_(self) -> str:
         heading, table = self._digest()
@@ -143,7 +140,7 @@ class Results:
         -------
         DataFrame
             The rows of `effects`, with the `lower` and `upper` limits of the 95% interval of the `mean`. An effect's
-            sign is `settled` if its prediction interval leaves out zero.
+            sign is `settled` if its prediction interval leaves out zero, and is more than a tie among a few replicates.
         """
         return mean_effects_of(self._run)
 
@@ -321,20 +318,6 @@ def dated(words: str, record: dict[str, Any]) -> str:
     """Some words with each "year 3" as a calendar year, if the run whose `record` this is has a `start_year`."""
     start = record["settings"].get("start_year")
     return words if start is None else _COUNTED_YEAR.sub(lambda match: str(start + int(match[1])), words)
-
-
-def without_chance_ties(band: Sequence[np.ndarray] | np.ndarray, name: str, record: dict[str, Any]) -> np.ndarray:
-    """An effect's (mean, lower, upper), with no limits where a few replicates agree on a count.
-
-    Two replicates that both gain three households have no spread, and Student's interval would call the gain certain.
-    A tie in anything else, such as the dwellings built or their cost, is no accident.
-    """
-    band = np.array(band, dtype=float)
-    settings = record["settings"]
-    if settings["engine"] == "agents" and settings["replicates"] < _FEWEST_TIED and measure(name).unit in _COUNTED:
-        tied = band[2] - band[1] < 1e-9 * np.abs(band[0])
-        band[1:] = np.where(tied, np.nan, band[1:])
-    return band
 
 
 def _number(value: float) -> str:

@@ -119,3 +119,16 @@ def test_a_learned_error_covers_new_outcomes():
     new = with_intervals(table[1::2].assign(share="age_65_plus"), error, 10)
     scores = scores_of(new.assign(start=0.5, shift_share=2 * new["mean"] - new["observed"])).iloc[0]
     assert scores["coverage"] == pytest.approx(0.95, abs=0.01) and scores["skill"] == pytest.approx(0.75)
+
+
+def test_a_rare_group_meets_its_total_and_does_not_swamp_the_market(shared):
+    """In Penrith, a handful of black households is to grow fivefold."""
+    censuses = [shared(f"england/change/{name}.parquet") for name in ("start_2011", "end_2021")]
+    table = nh.backcast(*censuses, 10, markets="Penrith", **QUICK | {"replicates": 3}).predictions
+    means = table[table["share"].str.startswith("ethnic_")].groupby("share")[["mean", "observed"]].mean()
+    np.testing.assert_allclose(means["mean"], means["observed"], atol=0.003)
+
+
+def test_a_backcast_prints_its_cautions(village, later):
+    found = nh.backcast(village, later, 2, behaviour=nh.Behaviour({"stay.Intercept": 5}), **QUICK)
+    assert "Caution: The model's error was learned with england2021" in repr(found)

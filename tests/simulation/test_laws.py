@@ -202,6 +202,34 @@ def test_social_homes_go_to_local_households_in_need(village):
     assert let["deprived"].mean() > 1.5 * after["deprived"].mean()
 
 
+def test_every_new_social_home_is_let_however_settled_those_in_need_are(village):
+    settled = nh.Behaviour({"stay.Intercept": 6, "sd(stay.Intercept)": 8, "pull.distance": -0.3})
+    policy = nh.Build(share=0.1, affordable=1)
+    found = nh.Scenario(village, settled, [policy], **QUICK | {"years": 1}).run(progress=False)
+    baseline, built = (one.query("year == 1").eval("households * share_tenure_social").sum() for one in arms(found))
+    assert built - baseline > 0.95 * effects(found).at[1, "dwellings_social"]
+
+
+def test_homes_kept_for_the_deprived_stand_empty_and_raise_prices_but_make_nobody_poor(run):
+    found = run(nh.Reserve(who="deprived", share=0.45), years=8)
+    last = found.indicators().query("year == 8").pivot_table("value", "indicator", "arm").eval("policy / baseline")
+    assert last["market_households"] < 0.9 and last["mean_price"] > 1.03
+    assert 0.8 < last["deprived_households"] < 1.06
+
+
+def test_a_rent_cap_hides_a_shortage_of_let_homes_and_does_not_make_it_cheaper(run):
+    sale = nh.Convert(tenure="private", to="owned", share=0.3)
+    free, capped = (effects(run(sale, *cap, years=8)).loc[8] for cap in ([], [nh.RentCap(growth=0)]))
+    assert capped["mean_rent"] < free["mean_rent"] / 2
+    assert capped["gain_all"] < free["gain_all"] < 0
+
+
+def test_households_that_lose_all_their_income_are_not_set_moving(run):
+    found = run(nh.Income(who="deprived", amount=-50_000)).indicators().query("indicator == 'move_rate'")
+    rates = found.groupby("arm")["value"].mean()
+    assert rates["policy"] == pytest.approx(rates["baseline"], rel=0.15)
+
+
 class Windfall(nh.Process):
     """In year 1, half of the households come to earn twice as much for good."""
 

@@ -1,14 +1,18 @@
 """Summing a run's replicates up as means and intervals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.scenarios.outputs.indicators import ACCOUNTS, interval
+from neighbourhoods.scenarios.outputs.indicators import ACCOUNTS, interval, measure
 from neighbourhoods.scenarios.storage import RunData
 
 Band = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+_FEWEST_TIED = 6  # By the sign test, the fewest replicates whose agreement alone settles a sign at 95%.
+_COUNTED = ("households", "people", "%")  # The units of what agents count, in which replicates can tie by chance.
 
 
 def effects_of(run: RunData) -> pd.DataFrame:
@@ -22,7 +26,24 @@ def mean_effects_of(run: RunData) -> pd.DataFrame:
     table = _summed_up(run, lambda values: interval(values[-1] - values[0], of_mean=True))
     table = table if len(run.arms) == 2 else table.head(0)
     prediction = effects_of(run)
-    return table.assign(settled=(prediction["lower"] > 0) | (prediction["upper"] < 0))
+    limits = prediction[["mean", "lower", "upper"]].to_numpy(copy=True).T
+    for name, rows in prediction.groupby("indicator").indices.items():
+        limits[:, rows] = without_chance_ties(limits[:, rows], str(name), run.record)
+    return table.assign(settled=(limits[1] > 0) | (limits[2] < 0))
+
+
+def without_chance_ties(band: Sequence[np.ndarray] | np.ndarray, name: str, record: dict[str, Any]) -> np.ndarray:
+    """An effect's (mean, lower, upper), with no limits where a few replicates agree on a count.
+
+    Two replicates that both gain three households have no spread, and Student's interval would call the gain certain.
+    A tie in anything else, such as the dwellings built or their cost, is no accident.
+    """
+    band = np.array(band, dtype=float)
+    settings = record["settings"]
+    if settings["engine"] == "agents" and settings["replicates"] < _FEWEST_TIED and measure(name).unit in _COUNTED:
+        tied = band[2] - band[1] < 1e-9 * np.abs(band[0])
+        band[1:] = np.where(tied, np.nan, band[1:])
+    return band
 
 
 def appraisal_of(run: RunData) -> pd.DataFrame:

@@ -79,6 +79,8 @@ class Market:
         For each group, which set of covariates it sees. They differ in own shares and in prices.
     viewers
         A group that has each view.
+    in_tenure
+        1 where a view is that of a tenure, and otherwise 0 [tenure, view].
     access
         How each column of access is made.
     spans
@@ -136,6 +138,7 @@ class Market:
         seen = [self.groups.level[grouping] for grouping in self._own] + [self.groups.tenure]
         _, self.viewers, view = np.unique(seen, axis=1, return_index=True, return_inverse=True)
         self.view = view.ravel()
+        self.in_tenure = np.eye(self.groups.stocks)[:, self.groups.tenure[self.viewers]]
         self.household_columns = sorted({*utility.household_columns, *membership_columns(behaviour)})
         read = set(self.household_columns)
         given = set(() if own is None else own.covariates)

@@ -4,7 +4,7 @@ import numpy as np
 
 from neighbourhoods.simulation.year import Year
 
-_LEAST_INCOME = 1.0
+_LEAST_KEPT = 0.1  # The share of an income that no deduction takes, since tastes depend on its log.
 
 
 def pull_levers(year: Year) -> None:
@@ -18,7 +18,7 @@ def pay_incomes(year: Year) -> None:
     columns = households.columns
     income = households.earned
     for chosen, factor, amount in year.interventions.incomes:
-        income = np.where(chosen, np.maximum(income * factor + amount, _LEAST_INCOME), income)
+        income = np.where(chosen, np.maximum(income * factor + amount, income * factor * _LEAST_KEPT).clip(1), income)
     if not np.array_equal(income, columns["income"]):
         columns["log_income"] += np.log(income / columns["income"])
         columns["income"][:] = income

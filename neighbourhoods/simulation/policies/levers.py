@@ -387,7 +387,7 @@ class Levers:
         factor
             What incomes are multiplied by.
         amount
-            What is then added, in pounds a year.
+            What is then added, in pounds a year. A deduction takes at most nine tenths of an income.
         """
         self._pulled.incomes.append((self._of_households(households), _finite(factor), _finite(amount)))
 

@@ -152,13 +152,11 @@ def accounts_of(
         [values.area[:, features[slot] - 1] if features[slot] else values.origin[..., slot] for slot in valued]
         for values in (own, with_composition)
     ]
-    in_tenure = market.groups.tenure[market.viewers] == np.arange(market.groups.stocks)[:, None]
+    home = placement.tenure * np.int64(len(market)) + households.area
     sitting = living * ((first_sector == _PRIVATE) & (households.arrived <= 0))
     return Accounts(
-        occupants=np.einsum("kva,tv->kta", sums[0], in_tenure * 1.0).astype(np.float32),
-        movers=summed(
-            placement.moving, placement.tenure * np.int64(len(market)) + households.area, (len(in_tenure), len(market))
-        ).astype(np.float32),
+        occupants=np.einsum("kva,tv->kta", sums[0], market.in_tenure).astype(np.float32),
+        movers=summed(placement.moving, home, state.stock.first.shape).astype(np.float32),
         scarcity=state.prices.scarcity,
         usually_occupied=state.stock.usually_occupied,
         cost=state.prices.yearly_cost,

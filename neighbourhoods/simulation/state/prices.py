@@ -146,7 +146,7 @@ class Prices:
         the queues, since those who miss one area nearly always find another.
 
         Under a cap it is the open market's rent that moves, and with it the `scarcity` of capped homes. No price moves
-        further in a year than would clear its excess at once, given the usual departures, since it would then overshoot.
+        further in a year than would clear its excess at once, given the usual departures, or it would overshoot.
         """
         traded = self.traded[:, None]
         dwellings = stock.dwellings * traded
