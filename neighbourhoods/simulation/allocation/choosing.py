@@ -52,7 +52,7 @@ def rehouse_displaced(year: Year) -> None:
 def choose_homes(year: Year) -> None:
     """Each household in turn takes the best of staying and the areas that have room for it at that moment.
 
-    The shortlist goes last, when it is known which social homes there are to let.
+    The shortlist goes last, when it is known which social homes there are to let. The others are closed from then on.
     """
     households = year.state.households
     allocation = year.allocation
@@ -61,10 +61,9 @@ def choose_homes(year: Year) -> None:
     choices = _choose(year, np.flatnonzero(others))
     _join_queues(year, choices)
     if len(allocation.shortlist):
-        voids = offer_homes(year, _occupied(year))
-        allocation.vacancies.places[0] -= voids
-        choices = Choices(*map(np.concatenate, zip(choices, _choose(year, allocation.shortlist), strict=True)))
-        allocation.vacancies.places[0] += voids
+        allocation.vacancies.places[0] -= offer_homes(year, _occupied(year))
+        last = allocation.shortlist[households.housed[allocation.shortlist]]
+        choices = Choices(*map(np.concatenate, zip(choices, _choose(year, last), strict=True)))
     moved = choices.outcome != households.area[choices.rows]
     rows = choices.rows[moved]
     allocation.chosen = Moves(rows, households.area[rows], choices.outcome[moved], allocation.sought[rows])
@@ -73,9 +72,11 @@ def choose_homes(year: Year) -> None:
 def house_newcomers(year: Year) -> None:
     """New households and arrivals pick last. They leave no home, so distance deters them less and no radius binds."""
     allocation = year.allocation
+    market = year.state.market
     rows = np.flatnonzero(year.state.households.seeking > DISPLACED)
-    if len(rows) or year.state.market.rules.ageing:  # A policy arm may have newcomers where its baseline has none.
-        allocation.seek(rows, seek_tenures(year, _occupied(year), rows))
+    if len(rows) or market.rules.ageing:  # A policy arm may have newcomers where its baseline has none.
+        unlisted = rows[~market.listed[market.groups.tenure[allocation.sought[rows]]]]  # The rest have an offer.
+        allocation.seek(unlisted, seek_tenures(year, _occupied(year), unlisted))
     utilities, tastes, _ = allocation.options
     of_pairs = np.flatnonzero(tastes.feature > utilities.area.shape[1])
     tastes.coefficients[rows[:, None], of_pairs] *= year.state.assumed.newcomer_ties

@@ -1,19 +1,21 @@
 """The waiting list, from which social homes are let by need.
 
-Every household that lives in the market and is no social tenant may be on it, and nobody from another market is. Need
-rises with poverty, and goes with life stage as social tenancies did in year 0. It also has a part that the model cannot
-see, such as ill health. That part lasts some years, so those who are passed over stay near the top.
+Every household that lives in the market or has formed in it, and is no social tenant, may be on it. Nobody who is
+arriving from another market is. Need rises with poverty, and goes with life stage as social tenancies did in year 0. It
+also has a part that the model cannot see, such as ill health. That part lasts some years, so those who are passed over
+stay near the top. Landlords ask for a local connection, which those who are likely to leave the market seldom have.
 """
 
 import numpy as np
 
 from neighbourhoods.choice.random_numbers import subkeys
 from neighbourhoods.simulation.allocation.tenures import LEVELS, leanings, level_of
+from neighbourhoods.simulation.state.households import FORMED
 from neighbourhoods.simulation.state.incomes import standing_of
 from neighbourhoods.simulation.year import Year
 
 _YEARS_OF_NEED = 3
-_FREED_BY_MOVERS = 0.05  # Ample, as a share of the social stock, for the tenants who move to another tenure in a year.
+_FREED_BY_MOVERS = 0.15  # Ample, as a share of the social stock, for the tenants who move to another tenure in a year.
 _URGE = 50.0  # In utility. A household that is offered a home takes one, however settled it is.
 
 
@@ -29,7 +31,10 @@ def shortlist(year: Year, occupied: np.ndarray) -> np.ndarray:
     by_sort = np.exp(leanings(state)[..., (listed * (occupied.sum(axis=1) + 1)).argmax(), None]) * applying
     level = level_of(standing_of(households) + households.passing)
     need = by_sort.take((households.stage * np.int32(len(LEVELS)) + level) * len(listed) + state.tenures())
-    need *= households.housed
+    need *= households.housed + np.float32(state.assumed.formed_applying) * (households.seeking == FORMED)
+    need /= state.footloose.take(households.first_tenure)
+    for offer in year.interventions.offers:  # Fewer of those who have a home apply if it is dearer to move.
+        need[offer.households & households.housed] *= np.exp(-offer.moving_cost)
     spell = (year.number + (households.key % np.uint64(_YEARS_OF_NEED)).astype(np.int64)) // _YEARS_OF_NEED
     turn = state.streams.uniform("need", subkeys(households.key, spell)) / (need + 1e-300)
     count = min(int(np.ceil(spare.sum())), int(np.count_nonzero(need)))

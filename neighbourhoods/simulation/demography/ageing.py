@@ -48,7 +48,8 @@ def form_households(year: Year) -> None:
         _reclassify(state, some)
     describe(formed, new.members)
     formed.relabel("tenure", slice(None), state.prices.main_let)
-    formed.first_tenure[:] = state.prices.main_let
+    # One that comes of social tenants is as unlikely as they are to leave the market.
+    formed.first_tenure[state.prices.traded[formed.first_tenure]] = state.prices.main_let
     # The chance part keeps the spread of lasting incomes as it is from one generation to the next.
     census = state.census
     kept = state.assumed.inherited_income

@@ -77,16 +77,16 @@ def align_flows(year: Year) -> None:
 def _usual_leaving(state: State, households: Residents) -> np.ndarray:
     """Each household's yearly chance of leaving the market, before any tilt.
 
-    Those who began as private tenants leave more often than others of their stage. That goes with the household and
-    not with its home, or a change of tenure alone would change who lives in the market.
+    Those who began as private tenants leave more often than others of their stage, and social tenants less. That goes
+    with the household and not with its home, or a change of tenure alone would change who lives in the market.
     """
     rates = demographic_rates(state.market.rules)
-    renting = np.where(state.prices.let, state.assumed.renters_leave, 1.0)
+    footloose = state.footloose
     mix = state.census.stages.sum(axis=-1) + 1e-9
-    relative = renting / (mix @ renting / mix.sum(axis=1))[:, None]
+    relative = footloose / (mix @ footloose / mix.sum(axis=1))[:, None]
     chance = relative[..., None] * rates["leave_market"]
     chance[STUDENTS] = rates["students_leave"]
-    place = (households.stage * np.int32(len(renting)) + households.first_tenure) * chance.shape[-1] + households.age
+    place = (households.stage * np.int32(len(footloose)) + households.first_tenure) * chance.shape[-1] + households.age
     return np.clip(chance, 1e-9, 0.95).take(place)
 
 

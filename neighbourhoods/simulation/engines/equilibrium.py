@@ -110,7 +110,8 @@ def _common_gain(state: ClassState) -> np.ndarray:
     slots = state.market.slots
     households = state.households
     view = state.market.view[households.group]
-    gain = np.zeros(len(households))
+    left_out = (state.prices.cost_change - state.prices.cost_to_weigh()) * (not state.prices.by_own_terms)
+    gain = state.coefficients[:, slots.staying_cost] * left_out[state.tenures(), households.area]
     for values, sign in ((slots.values(state.views()), 0.5), (state.values_to_weigh(), -0.5)):
         for slot in np.flatnonzero(slots.live & (slots.feature <= values.area.shape[1])):
             feature = values.area[view, slots.feature[slot] - 1, households.area] if slots.feature[slot] else 1.0

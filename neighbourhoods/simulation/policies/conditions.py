@@ -22,8 +22,8 @@ def truth(expression: Expression, columns: Mapping[str, Any], count: int) -> np.
     return values
 
 
-def households_meeting(condition: str, state: State) -> np.ndarray:
-    """Whether each household meets a condition. `Levers.households` says what it may read."""
+def households_meeting(condition: str, state: State, tenure: str | None = None) -> np.ndarray:
+    """Whether each household meets a condition, or would in some `tenure`. See `Levers.households`."""
     households = state.households
     expression = Expression(condition)
     columns = households.columns | {"income": households.earned}
@@ -32,6 +32,8 @@ def households_meeting(condition: str, state: State) -> np.ndarray:
     if "log_income" in expression.names:
         columns["log_income"] = columns["log_income"] + np.log(households.earned / households.columns["income"])
     possible = dict(columns)
+    if tenure is not None:
+        columns["tenure"] = pd.Categorical([tenure], dtype=columns["tenure"].dtype).repeat(len(households))
     for name in expression.names:
         for prefix, areas, rows in (
             (ORIGIN, state.areas.columns, households.area),

@@ -46,6 +46,7 @@ class Allowance(Policy):
     """Pay an `amount` each year towards the rents of households in the chosen areas, while they qualify and rent.
 
     It is never more than the rent. It makes renting cheaper against owning, so a part of it passes into private rents.
+    In its `who`, `tenure` is that of the home which is paid for, so it draws those who would qualify if they moved.
     """
 
     _kind: ClassVar[str] = "allowance"
@@ -53,7 +54,7 @@ class Allowance(Policy):
     amount: float = Field(ge=0, description="What each household is paid.", json_schema_extra=unit("£ a year"))
 
     def apply(self, levers: Levers, areas: np.ndarray, households: np.ndarray) -> None:
-        levers.subsidise_rents(areas, households, self.amount)
+        levers.subsidise_rents(areas, self.who or households, self.amount)
 
     def _described(self) -> str:
         return self._sentence(f"Pay £{self.amount:,.0f} a year towards rents")

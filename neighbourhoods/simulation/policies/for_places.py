@@ -102,8 +102,8 @@ class Build(_StockChange):
 
     _kind: ClassVar[str] = "build"
     _takes_away: ClassVar[bool] = False
-    affordable: float = Field(
-        default=0, description="The share of them that are let at social rents, the rest being at market ones."
+    affordable: float | None = Field(
+        default=None, description="The share of them that are let at social rents. By default, each area's own."
     )
 
     def _carry_out(self, levers: Levers, areas: np.ndarray, count: float, share: float) -> float:
@@ -111,10 +111,10 @@ class Build(_StockChange):
 
     def _check(self) -> None:
         super()._check()
-        check_between("affordable", self.affordable, 0, 1)
+        check_between("affordable", self.affordable or 0, 0, 1)
 
     def _described(self) -> str:
-        affordable = f", {100 * self.affordable:g}% of them social," if self.affordable else ""
+        affordable = f", {100 * self.affordable:g}% of them social," if self.affordable is not None else ""
         return self._sentence(f"Build {self._amount()}{affordable}")
 
 

@@ -169,7 +169,12 @@ class Levers:
         self._pulled.connections += (Connection(column, factor, one, other),)
 
     def add_dwellings(
-        self, areas: np.ndarray, count: float = 0, share: float = 0, tenure: str | None = None, affordable: float = 0
+        self,
+        areas: np.ndarray,
+        count: float = 0,
+        share: float = 0,
+        tenure: str | None = None,
+        affordable: float | None = None,
     ) -> float:
         """Give areas more dwellings than they had in year 0. Negative numbers demolish.
 
@@ -194,10 +199,10 @@ class Levers:
         self._pulled.used.add("stock")
         meant = self._tenures(tenure)
         wanted = self._wanted(areas, count, share, meant)
-        if _finite(affordable):
+        if affordable is not None:
             social = self._sector("social")
             rest = self._mix(meant if tenure else ~social)
-            wanted = wanted.sum(axis=0) * (affordable * self._mix(social) + (1 - affordable) * rest)
+            wanted = wanted.sum(axis=0) * (_finite(affordable) * self._mix(social) + (1 - affordable) * rest)
         change = self._whole(wanted)
         self._reaches(np.maximum(change, -self._state.stock.first - self._state.stock.built))
         self._pulled.built = self._pulled.built + np.maximum(change, 0)
@@ -272,7 +277,7 @@ class Levers:
         offer = Offer(self._of_households(households), grant=areas * _finite(utility), subsidy=areas * _finite(amount))
         self._pulled.offers.append(offer)
 
-    def subsidise_rents(self, areas: np.ndarray, households: np.ndarray, amount: float) -> None:
+    def subsidise_rents(self, areas: np.ndarray, households: np.ndarray | str, amount: float) -> None:
         """Pay towards the rents of private and social tenants, up to the whole rent. It counts as a public cost.
 
         Parameters
@@ -280,21 +285,29 @@ class Levers:
         areas
             Where the subsidy is paid.
         households
-            Those who can have it, for as long as they rent.
+            Those who can have it, for as long as they rent. A condition may stand in their place, and its `tenure` is
+            then that of the home which is paid for.
         amount
             Its size, in pounds a year.
         """
         prices = self._state.prices
         self._sector("private")
         self._pulled.used.add("rent subsidy")
-        where = ~prices.owned[:, None] * self._of_areas(areas)
-        # Households are divided by the rent that earlier subsidies leave them to pay.
-        owing = [(self._of_households(households), prices.yearly_cost)]
-        for earlier in [offer for offer in self._pulled.offers if offer.towards_rent]:
-            sides = ((earlier.households, earlier.subsidy), (~earlier.households, 0))
-            owing = [(who & side, rent - paid) for who, rent in owing for side, paid in sides if (who & side).any()]
-        for who, rent in owing:
-            self._pulled.offers.append(Offer(who, subsidy=np.minimum(_finite(amount), rent) * where, towards_rent=True))
+        tenures = self._state.market.groups.tenures
+        claims = [(households, ~prices.owned[:, None])]
+        if isinstance(households, str):
+            rented = [name for name, owned in zip(tenures, prices.owned, strict=True) if not owned]
+            claims = [(households_meeting(households, self._state, name), self._tenures(name)) for name in rented]
+        for claimants, homes in claims:
+            where = homes * self._of_areas(areas)
+            # Households are divided by the rent that earlier subsidies leave them to pay.
+            owing = [(self._of_households(np.asarray(claimants)), prices.yearly_cost)]
+            for earlier in [one for one in self._pulled.offers if one.towards_rent and (one.subsidy * where).any()]:
+                sides = ((earlier.households, earlier.subsidy), (~earlier.households, 0))
+                owing = [(who & side, rent - paid) for who, rent in owing for side, paid in sides if (who & side).any()]
+            for who, rent in owing:
+                paid = np.minimum(_finite(amount), rent) * where
+                self._pulled.offers.append(Offer(who, subsidy=paid, towards_rent=True))
 
     def tax_purchases(self, areas: np.ndarray, rate: float, households: np.ndarray, existing: float = 0) -> None:
         """Tax households that move into a home that they buy. It counts as public revenue.

@@ -128,9 +128,11 @@ def accounts_of(
         received = cash + subsidy - tax
         in_kind = in_kind + benefit - (induced[0] + induced[1] - induced[2]) / 2
 
-    # Prices capitalise the mean of what a change adds to staying and to moving in, so that is its worth to anyone who
-    # lives there. Read literally, the behaviour gives a stayer the one and a mover the other.
-    weights = (living / 2, living / 2) if market.relative else (placement.staying * 1.0, entering)
+    # Prices settle where an area's flows balance. Push acts on those who move out, and pull on those who move in or
+    # join, so prices capitalise the two in those proportions. That is a change's worth to anyone who lives there.
+    # Read literally, the behaviour gives a stayer the push and a mover the pull.
+    of_push = (placement.moving.sum() + 1e-9) / (placement.moving.sum() + entering.sum() + 2e-9)
+    weights = (living * of_push, living * (1 - of_push)) if market.relative else (placement.staying * 1.0, entering)
     own, with_composition = (market.slots.values(views) for views in _amenity_views(state))
     valued = _valued_slots(market.slots, own)
     features = market.slots.feature

@@ -129,7 +129,7 @@ PARAMETERS = {
         "The most that a household may like distance, in utility for each SD of a market's distances.",
         "Under steele2016, as many moves are then of over 10 km as in the census of 2021.", True),
     "renters_leave": Parameter((2.5, 3.5), (0.01, 100), "assumed",
-        "How many times as often a household that began as a private tenant leaves the market as others like it.",
+        "How many times as often as an owner a household that began as a private tenant leaves the market.",
         "Private tenants move several times as often as owners.", True),
     "passing_income": Parameter((0.38, 0.42), (0.01, 0.9), "calibrated",
         "The share of the variance of log income, among like households, that passes and does not last.",
@@ -182,6 +182,13 @@ PARAMETERS = {
     "group_spillover": Parameter((0.1, 0.1), (0, 1), "tuned",
         "The weight of the nearest areas in an area's draw for an ethnic or other group, with a [baseline].",
         _BACKCASTS),
+    # Social housing.
+    "social_tenants_leave": Parameter((0.3, 0.5), (0.01, 100), "assumed",
+        "How many times as often as an owner a household that began as a social tenant leaves the market.",
+        "A social tenancy is hard to carry to another district.", True),
+    "formed_applying": Parameter((8, 12), (0, 1000), "assumed",
+        "A new household's odds of being let a social home, over those of a private tenant in the same need.",
+        "It has no home of its own. About half of the lettings to new social tenants then go to such.", True),
 }
 # fmt: on
 

@@ -121,8 +121,13 @@ class Prices:
         return 12 * self.first_rent * (np.exp(self.log_change) - np.exp(self.log_change_paid))
 
     def cost_to_weigh(self) -> np.ndarray:
-        """The pounds a year that households weigh through `Money`: none, if the behaviour's own terms see them."""
-        return np.zeros(self.relative.shape) if self.by_own_terms else self.cost_change
+        """The pounds a year that households weigh through `Money`: none, if the behaviour's own terms see them.
+
+        A rise in the level is more pounds where homes are dear. It is common to all areas, so it is left out as any
+        common change is, or it would drive households to the cheap areas until those had risen by as many pounds.
+        """
+        common = 12 * self.first_rent * np.expm1(self.level * self.traded[:, None] * self._market.relative)
+        return np.zeros(self.relative.shape) if self.by_own_terms else self.cost_change - common
 
     def queue_cost(self, money: Money) -> np.ndarray:
         """The utility that anyone who moves into a social home loses to a longer wait than in year 0."""

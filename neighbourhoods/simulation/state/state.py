@@ -153,6 +153,12 @@ class State:
         share = max(len(self.households) - usual[listed].sum(), 0) / max(usual[~listed].sum(), 1e-9)
         return np.where(listed, usual, share * usual)
 
+    @property
+    def footloose(self) -> np.ndarray:
+        """How many times as often as owners those who began in each tenure leave the market."""
+        of_tenants = np.where(self.prices.let, self.assumed.renters_leave, self.assumed.social_tenants_leave)
+        return np.where(self.prices.owned, 1.0, of_tenants)
+
     def tenures(self) -> np.ndarray:
         """The number of the stock that each household lives in, or searches from."""
         codes = self.households.columns["tenure"].codes
