@@ -68,14 +68,15 @@ def check_grouping(areas: pd.DataFrame, grouping: str, source: str) -> list[Noti
 
 def _refuse_totals(counts: pd.DataFrame, source: str, by_values: bool) -> None:
     """A column that is the sum of others would count their households twice, in a group of its own."""
-    for name in counts:
-        others = list(counts.columns.drop(name))
+    columns = {name: counts[name].to_numpy(float) for name in counts}
+    for name, total in columns.items():
+        others = [other for other in columns if other != name]
         parts = [others, [other for other in others if other.startswith(f"{name}_")]]
         parts += map(list, itertools.combinations(others, 2)) if len(others) <= 30 else []
         named = name.partition("_")[2] in _NAMES_OF_TOTALS
         found = others if named else None
         if by_values and not named and counts[name].nunique() > 2:
-            found = next((part for part in parts if _add_up(counts[part].to_numpy(), counts[name].to_numpy())), None)
+            found = next((part for part in parts if _add_up([columns[one] for one in part], total)), None)
         if found is not None:
             of = f" of {listing(found)}" if found else ""
             raise InputError(
@@ -84,10 +85,10 @@ def _refuse_totals(counts: pd.DataFrame, source: str, by_values: bool) -> None:
             )
 
 
-def _add_up(parts: np.ndarray, total: np.ndarray) -> bool:
+def _add_up(parts: list[np.ndarray], total: np.ndarray) -> bool:
     """Whether several columns add up to another, but for the rounding that publishers apply."""
-    error = np.abs(parts.sum(axis=1) - total).sum()
-    return bool(np.count_nonzero(parts.sum(axis=0) > 0.02 * total.sum()) > 1 and error <= 0.005 * total.sum())
+    error = np.abs(sum(parts) - total).sum()
+    return bool(error <= 0.005 * total.sum() and sum(part.sum() > 0.02 * total.sum() for part in parts) > 1)
 
 
 def _unmatched(

@@ -114,7 +114,9 @@ def test_help_does_not_import_the_scientific_stack():
 @pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.toml")), ids=lambda path: path.name)
 def test_example_scenarios_run(path):
     scenario = nh.read_scenario(path)
-    (_, quick), *_ = scenario._variants(dict(scenario._sweep) | {"replicates": [1], "run_in": [5], "sample": [0.1]})
+    (_, quick), *_ = scenario._variants(
+        dict(scenario._sweep) | {"years": [6], "replicates": [1], "run_in": [5], "sample": [0.1]}
+    )
     results = quick.run()
     assert not scenario.policies or results.effects()["mean"].any()
     assert results.areas()["moves_in"].sum() > 0

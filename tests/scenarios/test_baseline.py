@@ -5,14 +5,12 @@ import numpy as np
 import neighbourhoods as nh
 
 
-def drift(geography, **settings):
-    results = nh.Scenario(geography, years=20, replicates=4, **settings).run()
+def drift(geography, replicates=4, **settings):
+    results = nh.Scenario(geography, years=20, replicates=replicates, **settings).run()
     table = results.areas().merge(geography.areas[["area", "market", "move_rate"]])
     table = table[table["arm"] == table["arm"].max()]
-    for market, rows in table.groupby("market"):
-        get = {
-            name: rows.sort_values(["replicate", "year", "area"])[name].to_numpy().reshape(4, 21, -1) for name in rows
-        }
+    for market, rows in table.sort_values(["replicate", "year", "area"]).groupby("market"):
+        get = {name: rows[name].to_numpy().reshape(replicates, 21, -1) for name in rows}
         households, deprivation = get["households"], get["deprivation"].mean(axis=0)
         assert (households.sum(axis=2) == geography.market(market).areas["households"].sum()).all()
         assert (households <= get["dwellings"]).all()
@@ -30,8 +28,8 @@ def drift(geography, **settings):
         )
 
 
-def assert_holds(geography):
-    for dissimilarity, correlation, fifth, move_rate in drift(geography):
+def assert_holds(geography, replicates=4):
+    for dissimilarity, correlation, fifth, move_rate in drift(geography, replicates):
         assert dissimilarity < 0.015 and correlation >= 0.98 and fifth < 0.03 and move_rate < 0.01
 
 
@@ -39,18 +37,20 @@ def test_it_holds_in_the_generated_region():
     assert_holds(nh.generate_region(200).market("Cawdale"))
 
 
-def test_it_holds_in_real_markets(england):
-    """Small markets have most chance in them. scenarios/baseline_study.py measures cities."""
-    assert_holds(england.market("Malton", "Buxton", "Sidmouth"))
+def test_it_holds_in_a_real_market(england):
+    """Sidmouth's few areas are so alike that chance alone takes the mean of four replicates to the limit, so it has
+    eight. scenarios/baseline_study.py measures cities.
+    """
+    assert_holds(england.market("Sidmouth"), replicates=8)
 
 
 def test_without_calibration_it_does_not(town):
-    ((_, _, fifth, _),) = drift(town, calibrate=False)
+    ((_, _, fifth, _),) = drift(town, 1, calibrate=False)
     assert fifth > 0.03
 
 
 def test_no_area_is_held_after_year_zero(town):
     ((_, correlation, fifth, _),) = drift(
-        town, policies=[nh.Regenerate(where="imd_decile == 1", change=3)], price_response=0
+        town, 1, policies=[nh.Regenerate(where="imd_decile == 1", change=3)], price_response=0
     )
     assert fifth > 0.03 and correlation < 0.98

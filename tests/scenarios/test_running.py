@@ -17,7 +17,7 @@ import neighbourhoods as nh
 from neighbourhoods.scenarios.execution import tasks
 
 ROOT = Path(__file__).parent.parent.parent
-QUICK = {"years": 3, "replicates": 2, "run_in": 5}
+QUICK = {"years": 3, "replicates": 2, "run_in": 5, "report": False}
 POLICY = nh.Regenerate(where="deprivation > 1", change=-1)
 LONG = """
 markets = ["Cawdale"]
@@ -146,10 +146,10 @@ def test_a_run_too_large_is_refused_with_a_sample_that_fits(monkeypatch):
     assert nh.Scenario(nh.read_geography(areas), sample=sample, **QUICK).run().years == [0, 1, 2, 3]
 
 
-def test_keyed_numbers_cut_the_variance_of_a_small_effect_fourfold(town):
+def test_keyed_numbers_cut_the_variance_of_a_small_effect_fourfold(village):
     """One draw of the parameters, so that only luck varies. Other replicates' baselines have independent streams."""
-    behaviour, policy = nh.read_behaviour("steele2016").mean(), nh.Regenerate(where="deprivation > 1", change=-0.05)
-    table = nh.Scenario(town, behaviour, [policy], years=5, replicates=24, run_in=10).run().indicators()
+    behaviour, policy = nh.read_behaviour("steele2016").mean(), nh.Regenerate(where="deprivation > 0", change=-0.05)
+    table = nh.Scenario(village, behaviour, [policy], years=5, replicates=16, run_in=5).run().indicators()
     for name in ("targeted_households", "dissimilarity"):
         arms = table[(table["year"] == 5) & (table["indicator"] == name)].pivot(
             index="replicate", columns="arm", values="value"

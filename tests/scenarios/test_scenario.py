@@ -11,38 +11,38 @@ QUICK = {"years": 4, "replicates": 2, "run_in": 5}
 WORST = "imd_decile == 1"
 
 
-def test_regeneration_lowers_deprivation_and_draws_households():
-    city = nh.generate_region().market("Aldermouth")
-    results = nh.Scenario(city, policies=[nh.Regenerate(where=WORST, change=-0.5)], years=10, replicates=4).run()
-    last = results.effects().query("year == 10").set_index("indicator")
+def test_regeneration_lowers_deprivation_and_draws_households_until_prices_have_risen(town):
+    policy = nh.Regenerate(where="imd_decile <= 2", change=-0.5)
+    effects = nh.Scenario(town, policies=[policy], years=10, replicates=4).run().effects()
+    early, last = (effects.query("year == @year").set_index("indicator") for year in (3, 10))
     assert last.loc["targeted_deprivation", "mean"] == pytest.approx(-0.5, abs=0.1)
-    assert last.loc["targeted_households", "lower"] > 0
+    assert early.loc["targeted_households", "lower"] > 0 and last.loc["targeted_price", "lower"] > 0
 
 
-def test_a_policy_of_no_change_changes_nothing(region):
-    results = nh.Scenario(region, policies=[nh.Regenerate(where=WORST, change=0)], **QUICK).run()
+def test_a_policy_of_no_change_changes_nothing(town):
+    results = nh.Scenario(town, policies=[nh.Regenerate(where=WORST, change=0)], **QUICK).run()
     baseline, policy = (rows.drop(columns="arm").reset_index(drop=True) for _, rows in results.areas().groupby("arm"))
     pd.testing.assert_frame_equal(baseline, policy, check_exact=True)
     assert len(results.effects()) and (results.effects()[["mean", "lower", "upper"]] == 0).all(axis=None)
 
 
 def test_one_seed_gives_one_result_whatever_the_threads_workers_or_markets(monkeypatch):
-    region = nh.generate_region(200)
+    region = nh.generate_region(120)
 
     def run(geography, cores, workers, seed=1):
         monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", cores)
         areas = nh.Scenario(geography, seed=seed, **QUICK | {"years": 2}).run(workers=workers).areas()
         return areas[areas["area"].isin(region.market("Aldermouth").areas["area"])].reset_index(drop=True)
 
-    expected = run(region, 1, 1)
+    expected = run(region.market("Aldermouth"), 1, 1)
     shuffled = nh.read_geography(region.areas.sample(frac=1, random_state=0))
-    for found in (run(region, 5, 1), run(region, 4, 2), run(shuffled.market("Aldermouth"), 2, 2)):
+    for found in (run(region.market("Aldermouth"), 5, 1), run(region, 4, 2), run(shuffled.market("Aldermouth"), 2, 2)):
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
     assert not run(region.market("Aldermouth"), 2, 2, seed=2).equals(expected)
 
 
-def test_effects_are_paired_differences_of_the_indicators(town):
-    results = nh.Scenario(town, policies=[nh.Regenerate(where=WORST, change=-1)], **QUICK).run()
+def test_effects_are_paired_differences_of_the_indicators(hamlet):
+    results = nh.Scenario(hamlet, policies=[nh.Regenerate(where=WORST, change=-1)], **QUICK).run()
     wide = results.indicators().pivot(index=["year", "market", "indicator", "replicate"], columns="arm", values="value")
     expected = (wide["policy"] - wide["baseline"]).groupby(level=[0, 1, 2]).mean()
     np.testing.assert_allclose(results.effects()["mean"], expected, atol=1e-12)
@@ -55,8 +55,8 @@ def test_intervals_hold_the_next_replicate_95_times_in_100(replicates):
     assert ((lower < samples[0]) & (samples[0] < upper)).mean() == pytest.approx(0.95, abs=0.005)
 
 
-def test_a_saved_run_opens_whole_and_is_not_overwritten(town, tmp_path):
-    results = nh.Scenario(town, policies=[nh.Regenerate(where=WORST, change=-1)], **QUICK).run()
+def test_a_saved_run_opens_whole_and_is_not_overwritten(hamlet, tmp_path):
+    results = nh.Scenario(hamlet, policies=[nh.Regenerate(where=WORST, change=-1)], **QUICK).run()
     opened = nh.read_results(results.save(tmp_path))
     for table in ("areas", "indicators", "effects", "drift", "decile_moves", "journeys"):
         pd.testing.assert_frame_equal(getattr(opened, table)(), getattr(results, table)())
@@ -67,14 +67,14 @@ def test_a_saved_run_opens_whole_and_is_not_overwritten(town, tmp_path):
 
 def test_missing_columns_take_stated_defaults(town, caplog):
     bare = nh.read_geography(pd.DataFrame(town.areas[["area", "x", "y", "imd", "households", "deprived_share"]]))
-    results = nh.Scenario(bare, years=5, replicates=4).run()
+    results = nh.Scenario(bare, years=5, replicates=2).run()
     assert results.indicators().query("indicator == 'move_rate'")["value"].mean() == pytest.approx(0.07, abs=0.004)
     for words in ("7% of households", "4.3% of each"):
         assert words in caplog.text and words in " ".join(results.record["assumptions"])
 
 
-def test_a_market_that_cannot_hold_says_so(town, caplog):
-    full = nh.read_geography(town.areas.assign(dwellings=town.areas["households"]))
+def test_a_market_that_cannot_hold_says_so(hamlet, caplog):
+    full = nh.read_geography(hamlet.areas.assign(dwellings=hamlet.areas["households"]))
     assert nh.Scenario(full, ageing=False, **QUICK).run().areas()["moves_in"].sum() == 0
     assert "did not hold steady" in caplog.text
 

@@ -17,7 +17,7 @@ def run(town, tmp_path_factory):
 
 
 def test_in_a_real_market_each_policy_meets_the_evidence(england, tmp_path):
-    run = study.runner(england.market("Norwich"), tmp_path, replicates=2)
+    run = study.runner(england.market("Darlington"), tmp_path, replicates=2)
     experiments = (study.regeneration, study.local_building, study.building_everywhere, study.tax)
     found = {name: value for experiment in experiments for name, value in experiment(run).items()}
     limits = {

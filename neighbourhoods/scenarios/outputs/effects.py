@@ -85,10 +85,11 @@ def bands_of(values: np.ndarray, arms: tuple[str, ...]) -> dict[str, Band]:
 
 
 def _summed_up(run: RunData, band: Callable[[np.ndarray], Band]) -> pd.DataFrame:
-    names = ["year", "market", "indicator", "mean", "lower", "upper"]
-    parts = [
-        pd.DataFrame(dict(zip(names, (run.years, market, name, *band(values)), strict=True)))
+    rows = [
+        (year, market, name, *limits)
         for market, indicators in run.indicators.items()
         for name, values in indicators.items()
+        for year, *limits in zip(run.years, *band(values), strict=True)
     ]
-    return pd.concat(parts).dropna(subset="mean").sort_values(names[:3], ignore_index=True)
+    names = ["year", "market", "indicator", "mean", "lower", "upper"]
+    return pd.DataFrame(rows, columns=names).dropna(subset="mean").sort_values(names[:3], ignore_index=True)

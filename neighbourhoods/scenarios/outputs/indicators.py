@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 
 class Measure(NamedTuple):
@@ -201,5 +201,5 @@ def interval(samples: np.ndarray, of_mean: bool = False) -> tuple[np.ndarray, np
     mean = samples.mean(axis=0)
     if count == 1:
         return mean, np.full_like(mean, np.nan), np.full_like(mean, np.nan)
-    reach = stats.t.ppf(0.975, count - 1) * np.sqrt((not of_mean) + 1 / count) * samples.std(axis=0, ddof=1)
+    reach = special.stdtrit(count - 1, 0.975) * np.sqrt((not of_mean) + 1 / count) * samples.std(axis=0, ddof=1)
     return mean, mean - reach, mean + reach
