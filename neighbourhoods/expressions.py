@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.files.units import truths
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
@@ -182,6 +183,8 @@ class Expression:
 
     def _compare(self, op: ast.cmpop, left: Any, right: Any) -> np.ndarray:
         if is_text(left) != is_text(right):
+            left, right = map(_as_truths, (left, right))
+        if is_text(left) != is_text(right):
             raise self._fault("compares text with a number")
         if is_text(left) and not isinstance(op, ast.Eq | ast.NotEq):
             raise self._fault("orders text. Use ==, != or in")
@@ -191,6 +194,7 @@ class Expression:
         return np.where(pd.isna(left) | pd.isna(right), np.nan, _COMPARISONS[type(op)](left, right))
 
     def _numeric(self, values: Any) -> np.ndarray:
+        values = _as_truths(values)
         if is_text(values):
             raise self._fault("uses text where a number is needed")
         try:
@@ -246,6 +250,12 @@ def _expansion(tokens: list[Any]) -> float:
             product *= last
         joint = token
     return total
+
+
+def _as_truths(values: Any) -> Any:
+    """A column of yes and no as ones and zeros. Anything else as it is."""
+    found = truths(pd.Series(np.ravel(values))) if is_text(values) and np.ndim(values) else None
+    return values if found is None else found.to_numpy().reshape(np.shape(values))
 
 
 def is_text(values: Any) -> bool:

@@ -20,7 +20,8 @@ from neighbourhoods.files import tables
 from neighbourhoods.files.request import Missing
 from neighbourhoods.geography.areas import Geography, carrying, pairs_of, positions_of
 from neighbourhoods.geography.covariates import usable
-from neighbourhoods.geography.pair_files import PairSources, read_measures
+from neighbourhoods.geography.pair_files import read_measures
+from neighbourhoods.geography.pair_sources import PairSources
 from neighbourhoods.geography.pairs import Pairs
 
 _ACCESS = re.compile(r"(?P<column>\w+?)_(?P<form>within|halved_every)_(?P<reach>[1-9]\d*)_(?P<measure>\w+)")

@@ -1,6 +1,5 @@
 """The stored form of a behaviour."""
 
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.errors import InputError, cautions_among, typed_notes
-from neighbourhoods.files.output import atomic, stamped, unstamped
+from neighbourhoods.files.output import atomic, read_arrays, stamped, unstamped
 
 
 def save_behaviour(behaviour: Behaviour, path: Path) -> None:
@@ -35,11 +34,11 @@ def save_behaviour(behaviour: Behaviour, path: Path) -> None:
 
 def open_behaviour(path: Path) -> Behaviour:
     try:
-        with np.load(path, allow_pickle=False) as stored:
-            text = stored["header"].tobytes()
-            draws = stored["draws"]
-            effects = stored["district_effects"]
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        stored = read_arrays(path)
+        text = stored["header"].tobytes()
+        draws = stored["draws"]
+        effects = stored["district_effects"]
+    except (OSError, ValueError, KeyError):
         raise InputError(f"{path} is missing or damaged. Copy the fit's folder again, or refit.") from None
     header = unstamped("behaviour", text, path)
     districts = header["districts"]

@@ -30,6 +30,7 @@ def read_area_waves(
     table, source = load(given, identifiers, missing=missing, keys=keys, areas=areas, elsewhere=None, name="area_waves")
     table = table.rename(columns={own[name]: name for name in ("area", "wave") if name in own and name not in table})
     tables.require(table, ["area", "wave"], source)
+    table = tables.without_words(table, ["area", "wave"], source)
     refuse_undeclared(table, table.columns.drop(["area", "wave"]), missing, source)
     table["wave"] = stored_wave_numbers(table["wave"]) if stored else wave_numbers(table, source, "area", missing)
     tables.refuse(table, table.duplicated(["area", "wave"]), "area", source, "appears twice in one wave")

@@ -1,7 +1,6 @@
 """The file from which a sampler that was stopped resumes."""
 
 import time
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neighbourhoods.errors import InputError, notice
-from neighbourhoods.files.output import atomic, stamped, unstamped
+from neighbourhoods.files.output import atomic, read_arrays, stamped, unstamped
 
 SECONDS_BETWEEN_CHECKPOINTS = 5.0
 
@@ -56,13 +55,12 @@ class Checkpoint:
         if self.path is None or not self.path.exists():
             return None
         try:
-            with np.load(self.path, allow_pickle=False) as stored:
-                arrays = dict(stored)
+            arrays = read_arrays(self.path)
             header = unstamped("checkpoint", arrays.pop("header").tobytes(), self.path)
             if header["signature"] == self._signature:
                 return header["position"], arrays
             fault = "belongs to an unfinished fit of another model or data, or by another release"
-        except (OSError, KeyError, EOFError, zipfile.BadZipFile, ValueError) as error:
+        except (OSError, KeyError, ValueError) as error:
             fault = f"cannot be resumed from ({error})"
         if not self._force:
             raise InputError(f"{self.path} {fault}. Choose another folder, or start afresh with --force.")

@@ -9,7 +9,7 @@ from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.estimation.discrete.settings import LogitSettings, StaySettings
 from neighbourhoods.estimation.push_pull.settings import ModelSettings
 from neighbourhoods.files.settings import beside, flattened, located, read_toml, refuse_unknown
-from neighbourhoods.geography.pair_files import pairs_beside
+from neighbourhoods.geography.pair_sources import pairs_beside
 
 if TYPE_CHECKING:
     from neighbourhoods.estimation.discrete.models import Logit, ReasonDuration

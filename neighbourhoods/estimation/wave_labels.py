@@ -3,15 +3,15 @@
 Labels that name a time become years, so the second quarter of 2009 is 2009.25. Other labels become their ordinals.
 """
 
-import re
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError, notice
-from neighbourhoods.files import tables
+from neighbourhoods.files import no_answer, tables
 from neighbourhoods.files.request import Missing, codes_of
+from neighbourhoods.files.years import FIRST, LAST, YEAR, are_serial_dates, dates, parts_of, spans, spelt
 
 FORMS = "3, w3, c, bc, 2009, 2009/10, 2009Q3, 2009-07 or 2009-07-15"
 _WORDS = ("", "w", "wave", "r", "round", "t", "sweep", "y", "year")
@@ -21,12 +21,8 @@ _ROMAN = [
     for tens in ("", "x", "xx")
     for units in ["", *["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix"]]
 ]
-_YEAR = r"(?:1[89]|2[01])\d\d"
-_DATE_FORMATS = (
-    *("%Y-%m-%d", "%Y%m%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%Y", "%d-%B-%Y", "%d-%b-%y"),
-    *("%d%b%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%m", "%Ym%m", "%Y%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b"),
-)
 _UNITS = {12: "years", 6: "half-years", 4: "thirds of a year", 3: "quarters", 1: "months"}
+_OVERRULE = "write missing = { wave = [] }"
 _FIRST_CODE = 97  # Surveys write 97, 98 and 99 for no answer.
 
 
@@ -36,10 +32,10 @@ def wave_numbers(
     """The column `wave` as numbers. `unit` names the column of whatever is followed from wave to wave."""
     codes = codes_of(missing, "wave")
     which, distinct = pd.factorize(_without_codes(table, unit, codes or ()))
-    labels = pd.Series([_spelt(label) for label in distinct], dtype=object)
+    labels = pd.Series([spelt(label) for label in distinct], dtype=object)
     if labels.empty:
         return pd.Series(np.nan, table.index)
-    if labels.str.fullmatch(rf"{_YEAR}\.(0[1-9]|1[0-2]?)").all() and (labels.str.len() == 7).any():
+    if labels.str.fullmatch(rf"{YEAR}\.(0[1-9]|1[0-2]?)").all() and (labels.str.len() == 7).any():
         labels = labels.str.ljust(7, "0").str.replace(".", "-")  # As a number, 2009.10 has lost its zero.
 
     def by_row(values: pd.Series) -> pd.Series:
@@ -55,10 +51,12 @@ def wave_numbers(
     if (numbers := _numbered_parts(labels, source)) is not None:
         return by_row(numbers)
     if (numbers := _numbers(labels)) is not None:
+        if codes != ():
+            _refuse_impossible_years(table, by_row(numbers), source)
         return in_order(numbers)
     if (numbers := _letters(labels)) is not None:
         return by_row(numbers)
-    if readings := [by_row(months) for months in _dates(labels)]:
+    if readings := [by_row(months) for months in dates(labels)]:
         return _from_dates(table, readings, source, unit)
     if (numbers := _ordinals(labels)) is not None:
         return in_order(numbers)
@@ -80,12 +78,6 @@ def stored_wave_numbers(waves: pd.Series) -> pd.Series:
     return pd.to_numeric(text.str.replace(r"^[a-z_ ]+(?=\d+$)", "", regex=True)).astype(float)
 
 
-def _spelt(label: object) -> str:
-    text = f"{label:.15g}" if isinstance(label, float) else str(label).strip().lower()
-    text = re.sub(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?(z|[-+]\d\d:?\d\d)?$", "", text)
-    return text.replace("–", "-")
-
-
 def _without_codes(table: pd.DataFrame, unit: str, codes: Collection[float | str]) -> pd.Series:
     """The waves, less declared codes that lie far from the rest. Wave 9 may follow wave 8, and 99 may follow 98."""
     waves = table["wave"]
@@ -93,7 +85,7 @@ def _without_codes(table: pd.DataFrame, unit: str, codes: Collection[float | str
     if figures.empty:
         return waves
     distinct = pd.Series(waves.dropna().unique())
-    labels = pd.Series([_spelt(label) for label in distinct], dtype=str)
+    labels = pd.Series([spelt(label) for label in distinct], dtype=str)
     coded = pd.to_numeric(labels, errors="coerce").isin(figures)
     numbers = labels.str.extract(r"(\d+)")[0].astype(float)
     others = np.unique(numbers[~coded].dropna())
@@ -101,6 +93,18 @@ def _without_codes(table: pd.DataFrame, unit: str, codes: Collection[float | str
     far = [not (np.abs(others - number) <= reach).any() for number in numbers[coded]]
     stray = waves.isin(distinct[coded][far])
     return waves if coded.all() or _are_followed(waves[stray], table[unit][stray]) else waves.mask(stray)
+
+
+def _refuse_impossible_years(table: pd.DataFrame, waves: pd.Series, source: str) -> None:
+    """Among calendar years, a slip such as 20111 would be a wave of its own, and break its household's record."""
+    calendar = waves.between(FIRST, LAST)
+    if 2 * calendar.sum() > waves.count():
+        stray = waves.notna() & ~calendar
+        for code in waves[stray & no_answer.is_code(waves.to_numpy())][:1]:
+            problem = f"looks like a code for no answer. Declare it, as in missing = [{code:.15g}]"
+            tables.refuse(table, waves == code, "wave", source, f"{problem}; or if it is real, {_OVERRULE}")
+        problem = f"is no year from {FIRST} to {LAST}, as the other waves are. Mend it; or if it is real, {_OVERRULE}"
+        tables.refuse(table, stray, "wave", source, problem)
 
 
 def _are_followed(waves: pd.Series, units: pd.Series) -> bool:
@@ -131,33 +135,20 @@ def _with_century(table: pd.DataFrame, waves: pd.Series, source: str, unit: str,
     return years
 
 
-def _parts(labels: pd.Series, pattern: str) -> pd.DataFrame | None:
-    """The groups of a pattern, if every label matches it."""
-    return labels.str.extract(f"^{pattern}$") if labels.str.fullmatch(pattern).all() else None
-
-
 def _spans(labels: pd.Series) -> pd.Series | None:
-    """2009/10, 2009-2011 or 200910, as the first year. All must be of one length, or 2009-10 is a month."""
-    parts = _parts(labels, rf"[a-z _]*({_YEAR}) ?(?:[-/_.]|to)? ?(\d\d|{_YEAR})")
-    if parts is None:
-        parts = _parts(labels, r"(\d\d)[-/](\d\d)")
-    if parts is None:
-        return None
-    first = parts[0].astype(int)
-    lengths = (parts[1].astype(int) - first) % 100
-    if lengths.nunique() > 1 or not 1 <= lengths[0] <= 10:
-        return None
-    return first if first.min() > 99 else first + np.where(first < 50, 2000, 1900)
+    """2009/10, 2009-2011 or 200910, as the first year."""
+    found = spans(labels)
+    return None if found is None else found[0]
 
 
 def _short_spans(labels: pd.Series) -> pd.Series | None:
     """9899, 9900, 0001, whose leading zeros may be lost. Within one century, such numbers are in order as they are."""
-    parts = _parts(labels, r"[a-z _]*(\d{1,4})")
+    parts = parts_of(labels, r"[a-z _]*(\d{1,4})")
     if parts is None or len(labels) < 2:
         return None
     digits = parts[0].str.zfill(4)
     years = _spans(digits.str[:2] + "/" + digits.str[2:])
-    if years is None or digits.str.fullmatch(_YEAR).all():
+    if years is None or digits.str.fullmatch(YEAR).all():
         return None
     length = (int(digits[0][2:]) - years[0]) % 100
     return years if years[years < 2000].max() >= 1980 and years.max() + length >= 2000 else None
@@ -165,10 +156,10 @@ def _short_spans(labels: pd.Series) -> pd.Series | None:
 
 def _parts_of_years(labels: pd.Series) -> pd.Series | None:
     """2009Q3, Q3 2009 or 2009H2; and 20093 or 2009.3, if the last digit runs from 1 to 4."""
-    year = rf"(?P<year>{_YEAR})"
+    year = rf"(?P<year>{YEAR})"
     part = r"(?P<kind>[qhs])(?P<part>[1-4])"
     for pattern in (f"{year}[-_/:. ]*{part}", f"{part}[-_/:. ]*{year}", rf"{year}(?P<kind>[-/.]?)(?P<part>[1-4])"):
-        if (parts := _parts(labels, pattern)) is None or parts["kind"].nunique() > 1:
+        if (parts := parts_of(labels, pattern)) is None or parts["kind"].nunique() > 1:
             continue
         number = parts["part"].astype(int)
         per_year = {"q": 4, "h": 2, "s": 2}.get(parts["kind"][0], 4 if number.max() == 4 else 0)
@@ -179,7 +170,7 @@ def _parts_of_years(labels: pd.Series) -> pd.Series | None:
 
 def _numbered_parts(labels: pd.Series, source: str) -> pd.Series | None:
     """20091, 20092, 20101 as half-years. Read as numbers, a year's last part would not lead to the next one's first."""
-    parts = _parts(labels, rf"({_YEAR})[-/.]?([1-3])")
+    parts = parts_of(labels, rf"({YEAR})[-/.]?([1-3])")
     if parts is None or not 1 < parts[0].nunique() < len(parts):
         return None
     number = parts[1].astype(int)
@@ -195,17 +186,9 @@ def _numbered_parts(labels: pd.Series, source: str) -> pd.Series | None:
 def _numbers(labels: pd.Series) -> pd.Series | None:
     """Plain numbers, unless they spell dates, as 200907 and 20090715 do."""
     numbers = pd.to_numeric(labels, errors="coerce").astype(float)
-    if not np.isfinite(numbers).all() or labels.str.fullmatch(rf"{_YEAR}(0[1-9]|1[0-2])([0-3]\d)?").all():
+    if not np.isfinite(numbers).all() or labels.str.fullmatch(rf"{YEAR}(0[1-9]|1[0-2])([0-3]\d)?").all():
         return None
-    return None if _are_serial_dates(labels) else numbers
-
-
-def _are_serial_dates(labels: pd.Series) -> bool:
-    """Whether the labels are a spreadsheet's days since 1899, between 1970 and 2063, and span a month or more."""
-    if not labels.str.fullmatch(r"\d{5}").all():
-        return False
-    days = labels.astype(int)
-    return days.between(25_569, 59_999).all() and days.max() - days.min() >= 28
+    return None if are_serial_dates(labels) else numbers
 
 
 def _letters(labels: pd.Series) -> pd.Series | None:
@@ -225,26 +208,11 @@ def _letters(labels: pd.Series) -> pd.Series | None:
 
 def _ordinals(labels: pd.Series) -> pd.Series | None:
     """w3, Wave 3 (2011) or 3rd. Words that differ, as in pre1 and post1, may mark different waves."""
-    parts = _parts(labels, r"([a-z_. ]*)(\d+)(?:st|nd|rd|th)?(?: wave)?(?: *\(.*\))?")
+    parts = parts_of(labels, r"([a-z_. ]*)(\d+)(?:st|nd|rd|th)?(?: wave)?(?: *\(.*\))?")
     if parts is None:
         return None
     words = parts[0].str.strip("_. ")
     return parts[1].astype(int) if words.nunique() == 1 or words.isin(_WORDS).all() else None
-
-
-def _dates(labels: pd.Series) -> list[pd.Series]:
-    """Each way of reading all the labels as dates, in months since the year 0."""
-    if _are_serial_dates(labels):
-        labels = pd.to_datetime(labels.astype(int), unit="D", origin="1899-12-30").dt.strftime("%Y-%m-%d")
-    text = labels.str.replace(r"[-/., ]+", "-", regex=True)
-    readings = []
-    for form in _DATE_FORMATS:
-        if "-" not in form and form.startswith("%Y%m") and (text.str.len() != len(form) + 2).any():
-            continue
-        dates = pd.to_datetime(text, format=form, errors="coerce")
-        if dates.notna().all() and dates.dt.year.between(1800, 2199).all():
-            readings.append(12 * dates.dt.year + dates.dt.month - 1 + (dates.dt.day - 1) / dates.dt.days_in_month)
-    return readings
 
 
 def _from_dates(table: pd.DataFrame, readings: list[pd.Series], source: str, unit: str) -> pd.Series:

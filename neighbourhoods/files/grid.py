@@ -152,6 +152,7 @@ def _rows(content: bytes, separator: str, source: object) -> Iterator[tuple[int,
         yield from io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
         yield _END
 
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(content), 2**31 - 1)))  # A cell may hold a coastline.
     reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     line = 1
     try:

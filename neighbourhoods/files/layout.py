@@ -98,7 +98,7 @@ def _has_labels(grid: Grid, top: int) -> bool:
     if sum(map(bool, below)) > 1 and all(re.fullmatch("[-=–—]*", cell) for cell in below):
         return True
     pairs = zip(map(column_name, grid.row(top)), map(column_name, below), strict=False)
-    return any(header in ("geo_id", "geo.id") and label in ("geography", "id") for header, label in pairs)
+    return any(re.fullmatch(r"geo[_.]?id", header) and re.match(r"geograph|id$", label) for header, label in pairs)
 
 
 def _is_square(grid: Grid, top: int) -> bool:

@@ -6,10 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from neighbourhoods.files import tables
-from neighbourhoods.files.missing import blanked, refuse_coded_identifiers
+from neighbourhoods.files.missing import FOLLOWED, blanked, check_leading_zeros, refuse_coded_identifiers
 from neighbourhoods.files.request import Missing, Request
-
-_FOLLOWED = ("household", "chooser", "person")
 
 
 def load(
@@ -53,7 +51,8 @@ def load(
         source = str(data)
         table = tables.read_titled(data, request)[0]
     table = blanked(table, missing, source, (*identifiers, *keys), elsewhere)
-    for followed in _FOLLOWED:
-        if followed in identifiers and followed in table:
-            refuse_coded_identifiers(table, followed, missing, source)
+    for identifier in table.columns.intersection(list(identifiers)):
+        if identifier in FOLLOWED:
+            refuse_coded_identifiers(table, identifier, missing, source)
+        check_leading_zeros(table, identifier, missing, source, () if identifier in FOLLOWED else areas)
     return table, source

@@ -10,12 +10,13 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError, listing, notice, suggest
-from neighbourhoods.files import no_answer, tables, values
+from neighbourhoods.errors import InputError, caution, listing, notice, suggest
+from neighbourhoods.files import no_answer, tables, units, values
 from neighbourhoods.files.request import Codes as Codes
 from neighbourhoods.files.request import Missing as Missing
 from neighbourhoods.files.request import Remarks, codes_of, remarks_on
 
+FOLLOWED = ("household", "chooser", "person")
 _MANY_LEVELS = 10
 _NUMBER = r"[-+−]?[£$€]?\d[\d., ]*%?|[-+−]?\.\d+"
 _BOUND = re.compile(
@@ -78,6 +79,9 @@ def refuse_undeclared(
             _refuse_words_among_numbers(table, name, levels, source, name in remarks.categories)
             _refuse_codes(table, name, _codes_among_words(levels), source)
             refuse_spellings(table, name, source)
+            check_leading_zeros(table, name, missing, source)
+            if name not in remarks.categories and len(levels) > _MANY_LEVELS:
+                _refuse_durations(table, name, levels, source)
         elif pd.api.types.is_numeric_dtype(column):
             _refuse_remarked(table, name, remarks, source)
             found = no_answer.likely_codes(column.dropna().to_numpy(dtype=float), name, name in designed)
@@ -90,6 +94,31 @@ def refuse_coded_identifiers(table: pd.DataFrame, name: str, missing: Missing | 
         negative = pd.Series(table[name][table[name].str.startswith("-", na=False)].unique(), dtype=object)
         if len(negative) <= 5 and no_answer.is_code(pd.to_numeric(negative, errors="coerce").to_numpy(float)).all():
             _refuse_codes(table, name, negative.tolist(), source)
+
+
+def check_leading_zeros(
+    table: pd.DataFrame, name: str, missing: Missing | None, source: str, areas: Collection[str] = ()
+) -> None:
+    """Name codes that differ only in their leading zeros, unless each is one of the `areas`.
+
+    Places may be coded so in earnest. A household or a market that is cut in two would spoil a job, and is refused.
+    """
+    column = table[name]
+    if codes_of(missing, name) == () or not column.astype(str).str.startswith("0", na=False).any():
+        return
+    codes = pd.Series(column.dropna().unique(), dtype=str)
+    bare = codes[codes.str.isdigit()].str.lstrip("0")
+    bare = bare[bare.duplicated(keep=False)]
+    known = set(areas) if len(bare) else set()
+    twins = [sorted(own, key=len) for _, own in codes[bare.index].groupby(bare) if not set(own) <= known]
+    cause = "differ only in their leading zeros, which spreadsheets drop"
+    remedy = f"Spell them alike; or if they do differ, {_overruling(name)}"
+    if twins and name in (*FOLLOWED, "market"):
+        problem = f"and '{twins[0][1]}' {cause}, and would split one {name}. {remedy}"
+        tables.refuse(table, column == twins[0][0], name, source, problem)
+    if twins:
+        said = listing((" and ".join(own) for own in twins), 3)
+        caution(f"{source}: some codes in '{name}' {cause}, and are kept apart: {said}. {remedy}.")
 
 
 def refuse_spellings(table: pd.DataFrame, name: str, source: str) -> None:
@@ -217,6 +246,15 @@ def _refuse_words_among_numbers(
     if amounts and not numbers.str.fullmatch(r"[-+]?\d*\.?\d+").all():
         problem = "is a number that was read as text. Write the column's numbers in one way, without separators"
         tables.refuse(table, cells.isin(numbers[numbers.str.contains(r"[^-+.\d]")]), name, source, problem)
+
+
+def _refuse_durations(table: pd.DataFrame, name: str, levels: pd.Series, source: str) -> None:
+    if units.durations(levels, "days") is not None:
+        problem = (
+            f"is a length of time, and its column states no unit. Name the column as in '{name}_minutes' or "
+            f"'{name}_years'; or to use its values as categories, {_overruling(name)}"
+        )
+        tables.refuse(table, table[name].notna(), name, source, problem)
 
 
 def _plain_spelling(label: str) -> str:

@@ -6,12 +6,17 @@ import io
 import json
 import os
 import re
+import socket
 import threading
+import time
+import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError
@@ -31,13 +36,21 @@ FORMATS = {
     "start": 1,
     "sweep": 1,
 }
+_ABANDONED = 86_400  # Seconds. No job takes so long over one file.
+
+
+def machine() -> str:
+    """A mark of this machine, or of this container: of the place within which a process's number means something."""
+    namespace = Path("/proc/self/ns/pid")
+    place = f"{socket.gethostname()} {namespace.stat().st_ino if os.path.exists(namespace) else ''}"  # noqa: PTH110
+    return hashlib.sha256(place.encode()).hexdigest()[:8]
 
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` only once it is wholly written."""
     path = Path(path)
-    partial = path.with_name(f".partial-{os.getpid()}-{threading.get_native_id()}-{path.name}")
+    partial = path.with_name(f".partial-{machine()}.{os.getpid()}-{threading.get_native_id()}-{path.name}")
     try:
         with room_for(path):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -129,6 +142,27 @@ def read_record(folder: str | Path, kind: str) -> dict[str, Any]:
     return unstamped(kind, path.read_bytes(), path)
 
 
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """The arrays of an .npz file. Damage anywhere raises ValueError.
+
+    NumPy alone checks an array's sum only if it reads to the end, which a damaged shape prevents, and misses the arrays
+    that a damaged directory no longer lists.
+    """
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                arrays = {
+                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+                    for name in archive.namelist()
+                }
+        except (zipfile.BadZipFile, EOFError, RuntimeError, zlib.error) as error:
+            raise ValueError(error) from None
+        file.seek(-12, os.SEEK_END)  # The archive's own count of its members.
+        if int.from_bytes(file.read(2), "little") != len(arrays):
+            raise ValueError("some of its arrays are lost")
+    return arrays
+
+
 def digest(*tables: pd.DataFrame) -> str:
     """A SHA-256 hash of the headers and values of some tables."""
     hashed = hashlib.sha256()
@@ -140,15 +174,22 @@ def digest(*tables: pd.DataFrame) -> str:
 
 
 def clear_partials(folder: Path) -> None:
-    """Remove what killed processes left half written. Only POSIX can ask harmlessly whether a process lives."""
-    for partial in folder.glob(".partial-*") if os.name == "posix" else ():
-        if (writer := re.match(r"\.partial-(\d{1,9})-", partial.name)) and partial.is_file():
-            try:
-                os.kill(int(writer[1]), 0)
-            except ProcessLookupError:
-                partial.unlink(missing_ok=True)
-            except PermissionError:
-                pass
+    """Remove what killed processes left half written: at once if they ran here, and otherwise after a day."""
+    for partial in folder.glob(".partial-*"):
+        writer = re.match(rf"\.partial-{machine()}\.(\d{{1,9}})-", partial.name)
+        with suppress(OSError):
+            if (writer and _is_dead(int(writer[1]))) or time.time() - partial.stat().st_mtime > _ABANDONED:
+                partial.unlink()
+
+
+def _is_dead(process: int) -> bool:
+    """Only POSIX can ask harmlessly whether a process lives."""
+    try:
+        if os.name == "posix":
+            os.kill(process, 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 def _inert(value: object) -> object:

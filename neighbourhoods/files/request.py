@@ -80,6 +80,8 @@ class Remarks(NamedTuple):
         For each column that mixes currencies, their signs.
     categories
         The columns that the job uses as categories.
+    worded
+        The columns of codes that hold only digits, and were stored as text all the same.
     """
 
     decimal_mark: str = "."
@@ -87,6 +89,7 @@ class Remarks(NamedTuple):
     thousands: Mapping[str, str] = {}
     currencies: Mapping[str, str] = {}
     categories: Collection[str] = ()
+    worded: Collection[str] = ()
 
 
 def remarks_on(table: pd.DataFrame) -> Remarks:
@@ -95,13 +98,7 @@ def remarks_on(table: pd.DataFrame) -> Remarks:
 
 def attach(table: pd.DataFrame, remarks: Remarks) -> None:
     table.attrs.pop(REMARKS, None)
-    if (
-        remarks.decimal_mark != "."
-        or remarks.no_answer
-        or remarks.thousands
-        or remarks.currencies
-        or remarks.categories
-    ):
+    if remarks.decimal_mark != "." or any(remarks[1:]):
         table.attrs[REMARKS] = json.dumps(remarks._asdict())
 
 

@@ -1,18 +1,22 @@
 """Settings, from TOML files or Python arguments, with errors that a person can act on."""
 
+import datetime
 import inspect
 import re
 import tomllib
+import typing
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+import pandas as pd
 import pydantic
 
 from neighbourhoods import limits
-from neighbourhoods.errors import InputError, suggest
+from neighbourhoods.errors import InputError, notice, suggest
+from neighbourhoods.files import units, years
 from neighbourhoods.files.text import decode, existing
 
 Arguments = ParamSpec("Arguments")
@@ -27,10 +31,47 @@ class Settings(pydantic.BaseModel):
     def __init__(self, /, **values: Any) -> None:
         known = type(self).model_fields
         refuse_unknown(values, list(known))
+        values = {key: _as_meant(key, value, known[key]) for key, value in values.items()}
         try:
             super().__init__(**values)
         except pydantic.ValidationError as error:
             raise InputError(_explained(error.errors()[0])) from None
+
+
+def unit(name: str) -> dict[str, Any]:
+    """The unit of a field, which forms show and in which its value may be written. A share or a rate has none."""
+    return {"unit": name}
+
+
+def _as_meant(key: str, value: Any, field: pydantic.fields.FieldInfo) -> Any:
+    """A value with its "35%", "£220,000" or "2021/22" as a number, if the field takes numbers. True is not 1."""
+    kinds = _kinds_in(field.annotation)
+    if not kinds & {int, float} or kinds & {str, bool, Any}:
+        return value
+    if isinstance(value, list | tuple):
+        return [_as_meant(key, one, field) for one in value]
+    if isinstance(value, dict):
+        return {name: _as_meant(key, one, field) for name, one in value.items()}
+    if isinstance(value, bool):
+        raise InputError(f"'{key}' should be a number, not {str(value).lower()}.")
+    own = str(field.json_schema_extra.get("unit", "")) if isinstance(field.json_schema_extra, dict) else ""
+    written = isinstance(value, str | datetime.date) or (isinstance(value, int) and value > years.LAST)
+    if own == "year" and written and (found := years.years_of(pd.Series([str(value)]))):
+        if found[1]:
+            notice(f"'{key}': {found[1]}, so {value} is {found[0][0]}.")
+        return int(found[0][0])
+    amount = units.amount(value, own or key * (float not in kinds)) if isinstance(value, str) else None
+    return value if amount is None or (float not in kinds and str(value).isdigit()) else amount
+
+
+def _kinds_in(annotation: Any) -> set[Any]:
+    """The types of the values that a field holds, at any depth. The keys of a table are not among them."""
+    parts = typing.get_args(annotation)
+    if typing.get_origin(annotation) in (dict, Mapping):
+        parts = parts[1:]
+    elif typing.get_origin(annotation) is typing.Annotated:
+        parts = parts[:1]
+    return set().union(*map(_kinds_in, parts)) if parts else {annotation if isinstance(annotation, type) else None}
 
 
 def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

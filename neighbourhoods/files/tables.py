@@ -9,7 +9,7 @@ import pandas as pd
 
 from neighbourhoods import limits
 from neighbourhoods.errors import InputError, listing, notice, suggest
-from neighbourhoods.files import binary, packing, surveys, values
+from neighbourhoods.files import binary, packing, surveys, units, values
 from neighbourhoods.files.grid import Grid, split
 from neighbourhoods.files.layout import Layout, find_table
 from neighbourhoods.files.packing import PARQUET_ENDINGS as PARQUET_ENDINGS
@@ -20,7 +20,9 @@ from neighbourhoods.files.values import as_codes as as_codes
 
 _BYTES_PER_CELL = 40
 _SAMPLED_BYTES = 1 << 20
-_GROUPED = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
+_MARKS = ("synthetic", "simulated")  # The columns by which any table says that it is invented.
+_DRESSED = r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?|.*[£$€%].*"  # With separators between thousands, or with a sign.
+_AMOUNT = r"[-+−]?[£$€]?[\d., ]*\d%?"
 
 
 def read_table(
@@ -82,15 +84,20 @@ def from_frame(table: pd.DataFrame, source: str, request: Request) -> pd.DataFra
     table = (table.reset_index(named) if named else table).reset_index(drop=True)
     table.index += 1
     _refuse_twins(pd.Index(map(column_name, table.columns)), source)
+    worded = []
     for name, kind in table.dtypes.items():
-        if kind == np.dtype(object) or isinstance(kind, pd.CategoricalDtype):
+        if kind.kind in "mM":  # As numbers, dates and durations would be counts of nanoseconds.
+            table[name] = table[name].astype(object).map(str).where(table[name].notna()).astype(object)
+        elif kind == np.dtype(object) or isinstance(kind, pd.CategoricalDtype):
             table[name] = _numbers_or_text(table[name].astype(object))
         if pd.api.types.infer_dtype(table[name], skipna=True) == "string":
             table[name] = _cleaned(table[name], request.is_identifier(name) or request.is_category(name))
+            worded += [name] * (request.is_identifier(name) and _are_whole(table[name].head(100)))
         if request.is_identifier(name):
             _refuse_rounded_floats(table, name, source)
             table[name] = as_codes(table[name])
             refuse(table, table[name].str.fullmatch(values.ROUNDED, na=False), name, source, values.IS_ROUNDED)
+    attach(table, remarks_on(table)._replace(worded=worded))
     return _named(table, source, request)
 
 
@@ -109,14 +116,49 @@ def require(table: pd.DataFrame, names: Iterable[str], source: str, remedy: str 
 
 
 def numbers(table: pd.DataFrame, name: str, source: str) -> pd.Series:
-    """A column as floats. Missing values stay missing; text is refused."""
+    """A column as floats, with yes and no as 1 and 0. Missing values stay missing; other text is refused."""
     column = table[name]
+    if (truths := units.truths(column)) is not None:
+        return truths
     figures = pd.to_numeric(column, errors="coerce").astype(float)
     bad = column.notna() & ~np.isfinite(figures)
     if bad.any():  # Blame the cell that kept the column as text, and not the separators that were left in the others.
-        words = bad & ~column.astype(str).str.fullmatch(r"[-+−]?[£$€]?[\d., ]*\d%?")
+        words = bad & ~column.astype(str).str.fullmatch(_AMOUNT)
+        problem = "could be hours and minutes, or minutes and seconds. Write it with all three, as in 0:14:30"
+        refuse(table, column.astype(str).str.fullmatch(r"\d+:\d\d"), name, source, problem)
         refuse(table, words if words.any() else bad, name, source, "is not a number")
     return figures
+
+
+def were_numbers(table: pd.DataFrame, name: str) -> bool:
+    """Whether a column of codes, which is held as text, is one of whole numbers to the user."""
+    return name not in remarks_on(table).worded and _are_whole(table[name])
+
+
+def _are_whole(codes: pd.Series) -> bool:
+    return bool(pd.Series(codes.dropna().unique(), dtype=str).str.fullmatch(r"0|-?[1-9]\d{0,17}").all())
+
+
+def timed(table: pd.DataFrame, name: str, unit: str | None, source: str) -> pd.DataFrame:
+    """The table with a column of durations, such as 0:14:30, as numbers in a `unit`. Any other stays as it is."""
+    lengths = units.durations(table[name], unit) if unit else None
+    if lengths is None:
+        return table
+    notice(f"{source}: the lengths of time in '{name}' were read in {unit}.")
+    return table.assign(**{name: lengths})
+
+
+def without_words(table: pd.DataFrame, kept: Collection[str], source: str) -> pd.DataFrame:
+    """A table of figures less its columns that are empty or mostly words, apart from the `kept`."""
+    worded = []
+    for name in table.columns.difference(list(kept), sort=False):
+        cells = table[name].dropna()
+        figures = pd.api.types.is_numeric_dtype(cells) or units.truths(cells) is not None
+        if cells.empty or not (figures or cells.astype(str).str.fullmatch(_AMOUNT).mean() >= 0.5):
+            worded.append(name)
+    if worded:
+        notice(f"{source}: passed over the column(s) {listing(worded, 12)}, which hold no figures.")
+    return table.drop(columns=worded)
 
 
 def refuse(table: pd.DataFrame, bad: pd.Series | np.ndarray, name: str, source: str, problem: str) -> None:
@@ -182,6 +224,11 @@ def _named(table: pd.DataFrame, source: str, request: Request) -> pd.DataFrame:
     _refuse_twins(table.columns, source)
     if table.empty:
         raise InputError(f"{source} has no rows.")
+    for name in table.columns.difference([*request.identifiers, *request.categories]):
+        if name in _MARKS and (truths := units.truths(table[name])) is not None:
+            table[name] = truths
+        elif not request.is_vouched_for(name):
+            table = timed(table, name, units.unit_in(name), source)
 
     def renamed(by_header: Mapping) -> dict:
         return {request.name(name): value for name, value in by_header.items() if column_name(name) not in displaced}
@@ -192,6 +239,7 @@ def _named(table: pd.DataFrame, source: str, request: Request) -> pd.DataFrame:
         thousands=renamed(earlier.thousands),
         currencies=renamed(earlier.currencies),
         categories=sorted(request.categories),
+        worded=[request.name(name) for name in earlier.worded],
     )
     attach(table, remarks)
     return table
@@ -216,14 +264,14 @@ def _numbers_or_text(column: pd.Series) -> pd.Series:
 
 
 def _cleaned(column: pd.Series, stays_text: bool) -> pd.Series:
-    """Text as a text file would give it: trimmed, with accents composed, and as numbers if they are like 1,200."""
+    """Text as a text file would give it: trimmed, with accents composed, and as numbers if like 1,200 or 5%."""
     levels = pd.Series(column.dropna().unique(), dtype="string")
     clean = levels.str.strip()
     if not "".join(levels).isascii():
         clean = clean.map(lambda level: unicodedata.normalize("NFC", level)).astype("string")
     if (clean != levels).any() or (clean == "").any():
         column = column.map({old: new for old, new in zip(levels, clean, strict=True) if new})
-    if not stays_text and clean.str.fullmatch(_GROUPED).any():
+    if not stays_text and clean.str.fullmatch(_DRESSED).any():
         figures = values.numbers_in(column, ".")
         return column if figures is None else figures
     return column

@@ -111,7 +111,16 @@ def _filled(join: Join, datasets: Sequence[Dataset], used: dict[Dataset, dict[st
         owner = None
         for dataset in offering:
             offer = dataset.offers[name]
-            if best not in (None, offer.headers):
+            if owner is not None and best != offer.headers:
+                if (
+                    offer.rank == owner.offers[name].rank
+                    and dataset.level == owner.level
+                    and name not in headers.LABELS
+                ):
+                    notice(
+                        f"{owner.name} and {dataset.name} could each give '{name}', and the first is used. To choose, "
+                        f"pass --column '{name}=FILE::HEADER'."
+                    )
                 continue
             if (values := join.values(dataset, name)) is None or values.isna().all():
                 continue

@@ -41,7 +41,8 @@ def check_declared(geography: Geography, missing: object) -> None:
     """Refuse codes by column that name a column which the geography lacks, for a job that has no other table."""
     if isinstance(missing, Mapping):
         own = own_households_of(geography)
-        elsewhere = {*pairs_of(geography).measures, *(() if own is None else own.table)}
+        measures = pairs_of(geography).measures
+        elsewhere = {*measures, *(one.header for one in measures.values()), *(() if own is None else own.table)}
         names = [name for name in map(tables.column_name, missing) if name not in elsewhere]
         tables.require(geography.areas, names, geography.source, "'missing' names it.")
 

@@ -105,7 +105,7 @@ def open_dataset(
     labels = [header for ours in (*KEYS, *headers.LABELS) for header in mapped.get(ours, ())]
     table, titles = shapes.read_any(path, Request(missing=missing, categories=["area", "market", "district", *labels]))
     table = blanked(table, missing, str(path), ["area", *labels], elsewhere=None)
-    table = us_census.without_annotations(table, str(path))
+    table = us_census.without_annotations(table, str(path), missing)
     file, part = packing.locate(path)
     found = {"file": file.name + (f"#{part}" if part else "")}
     if file.is_file():
@@ -137,10 +137,12 @@ def make_offers(datasets: Sequence[Dataset], columns: Mapping[str, str | Sequenc
             free = free.drop(columns="area")  # Square kilometres, say, and not codes.
         margins = any(name.startswith(headers.MARGINS) for name in own)  # The user's replace the census's.
         found = {name: Offer((name,), 0) for name in free} if "area" in free else {}
-        found |= headers.recognise(free, dataset.titles, dataset.source, census=not margins)
+        found |= headers.recognise(free, dataset.titles, dataset.source, census=not margins, named=own)
         for level, name in (("district", "district"), ("market", "market_code")):
-            for header in dataset.official(level)[:1]:
-                found.setdefault(name, Offer((header,), 1))
+            if name not in found and (official := dataset.official(level)):
+                found[name] = Offer((official[0],), 1)
+                if name not in own:
+                    headers.tell_of_tie(dataset.table, official, name, dataset.source)
         dataset.offers = found | own
 
 

@@ -1,11 +1,12 @@
 """The headers that publishers use, and the standard columns that they fill."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import pandas as pd
 
-from neighbourhoods.errors import InputError
+from neighbourhoods.errors import InputError, listing, notice
 from neighbourhoods.files import tables
 
 LABELS = ("name", "district", "district_name", "market", "market_code", "local_authority", "region", "rural_urban")
@@ -125,8 +126,22 @@ def words(header: str) -> str:
     return re.sub(r"[\W_]+", " ", header.lower()).strip().removesuffix(" measures value")
 
 
-def recognise(table: pd.DataFrame, titles: str, source: str, census: bool = True) -> dict[str, Offer]:
-    """The standard columns that a table can fill; with `census`, the margins of census tables too."""
+def tell_of_tie(table: pd.DataFrame, fitting: list[str], column: str, source: str) -> None:
+    """Say that the first of some headers fills a column, if another fits as well and holds other values."""
+    if any(not table[header].equals(table[fitting[0]]) for header in fitting[1:]):
+        notice(
+            f"{source}: {listing(fitting)} could each give '{column}', and the first is used. To choose, pass "
+            f"--column '{column}=HEADER'."
+        )
+
+
+def recognise(
+    table: pd.DataFrame, titles: str, source: str, census: bool = True, named: Collection[str] = ()
+) -> dict[str, Offer]:
+    """The standard columns that a table can fill; with `census`, the margins of census tables too.
+
+    `named` are the columns for which the user has chosen a header.
+    """
     offers = {name: Offer((name,), 0) for name in table if name in STANDARD or name.startswith(MARGINS)}
     offers = {name: offer for name, offer in offers.items() if not name.startswith(MARGINS) or _is_margin(table, name)}
     if "geography_code" in table:
@@ -134,8 +149,11 @@ def recognise(table: pd.DataFrame, titles: str, source: str, census: bool = True
     spoken = {name: words(name) for name in table if "percent" not in name}
     for column, patterns in _PATTERNS.items():
         for rank, pattern in enumerate(patterns, 1):
-            for name in (name for name, said in spoken.items() if re.fullmatch(pattern, said)):
-                offers.setdefault(column, Offer((name,), rank))
+            fitting = [name for name, said in spoken.items() if re.fullmatch(pattern, said)]
+            if fitting and column not in offers:
+                offers[column] = Offer((fitting[0],), rank)
+                if column not in named:
+                    tell_of_tie(table, fitting, column, source)
     for topic in CENSUS if census else ():
         offers |= _margins(table, spoken, topic, source)
     figures = table.select_dtypes("number").columns

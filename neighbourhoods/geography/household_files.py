@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError, Notice, caution, listing, notice
-from neighbourhoods.files import tables
+from neighbourhoods.files import tables, units
 from neighbourhoods.files.loading import load
 from neighbourhoods.files.missing import refuse_undeclared
 from neighbourhoods.files.output import digest
@@ -18,7 +18,11 @@ from neighbourhoods.geography.own_households import WEIGHT, OwnHouseholds
 
 HouseholdSource: TypeAlias = str | Path | pd.DataFrame
 _LABELS = ("household", "wave", "simulated")
+_FLAGS = ("deprived", "birth", "moved_before")
 _NEARLY_ALL = 0.9
+_FEWEST_LIVED_IN = 0.75  # The share of dwellings, below which a table seems to be a sample.
+_SIZES = (1.25, 8)  # The people to a household, beyond which a table seems to be of people, or to be a sample.
+INCOME_FLOOR = 1000  # Pounds a year. Choices depend on log income, which no income and a loss do not have.
 
 
 def with_household_file(geography: Geography, given: HouseholdSource) -> Geography:
@@ -31,18 +35,19 @@ def with_household_file(geography: Geography, given: HouseholdSource) -> Geograp
     table, source = load(
         given, ["area", "household"], missing=missing, keys=[WEIGHT], areas=everywhere, elsewhere=None, name=name
     )
-    refuse_undeclared(table, table.columns.intersection([WEIGHT]), missing, source)
+    refuse_undeclared(table, table.columns.intersection([WEIGHT, "income"]), missing, source)
+    table, notes = _with_income_floor(_with_flags(table, source), source)
     table = _in_order(_checked(table, source, everywhere))
     if "deprived" in table and "deprived_share" not in geography.areas:
         geography = _with_deprived_shares(geography, table, source)
     areas = geography.areas
     ours = table["area"].isin(areas["area"])
-    notes = [] if ours.all() else [notice(f"{source}: {(~ours).sum():,} row(s) in other markets are left out.")]
+    notes += [] if ours.all() else [notice(f"{source}: {(~ours).sum():,} row(s) in other markets are left out.")]
     totals = areas["area"].map(table.groupby("area", observed=True)[WEIGHT].sum()).fillna(0).astype(float)
     for market in areas["market"][totals.groupby(areas["market"]).transform("sum") < 0.5][:1]:
         raise InputError(f"{source} has no households in the market '{market}'. Add them, or pick other markets.")
     _refuse_crowding(geography, totals, source)
-    notes += _shortfalls(areas, totals, source) + _namesakes(table, areas, source)
+    notes += _mismatches(areas, totals, source) + _namesakes(table, areas, source)
     reached = np.floor(totals.groupby(areas["market"]).cumsum() + 0.5)
     counts = (reached - reached.groupby(areas["market"]).shift(fill_value=0)).astype(np.int64)
     counts = np.minimum(counts, np.ceil(totals.round(6)).astype(np.int64))
@@ -69,6 +74,23 @@ def _checked(table: pd.DataFrame, source: str, everywhere: pd.Series) -> pd.Data
     if WEIGHT in table:
         tables.refuse(table, ~(weight >= 0), WEIGHT, source, "is not a number of households, of zero or more")
     return table.drop(columns=table.columns.intersection(_LABELS)).assign(**{WEIGHT: weight})
+
+
+def _with_flags(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The table with yes and no as 1 and 0, in the columns that can hold nothing else."""
+    flags = {name: found for name in _FLAGS if name in table and (found := units.truths(table[name])) is not None}
+    if "deprived" in flags and flags["deprived"].eq(1).all():
+        problem = "is said of every household, so it tells none apart. If they are all income-deprived, write 1"
+        tables.refuse(table, flags["deprived"], "deprived", source, problem)
+    return table.assign(**flags)
+
+
+def _with_income_floor(table: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[Notice]]:
+    if "income" not in table or not (none := (income := tables.numbers(table, "income", source)) <= 0).any():
+        return table, []
+    said = f"{source}: {none.sum():,} income(s) of zero or less were raised to a floor of £{INCOME_FLOOR:,} a year"
+    note = notice(f"{said}, since choices depend on the log of income. For another floor, put it in those rows.")
+    return table.assign(income=income.mask(none, INCOME_FLOOR)), [note]
 
 
 def _in_order(table: pd.DataFrame) -> pd.DataFrame:
@@ -110,19 +132,30 @@ def _refuse_crowding(geography: Geography, totals: pd.Series, source: str) -> No
         )
 
 
-def _shortfalls(areas: pd.DataFrame, totals: pd.Series, source: str) -> list[Notice]:
-    """A sample that lacks its weights, or covers part of a market, would leave most homes empty."""
-    if "households" not in areas:
+def _mismatches(areas: pd.DataFrame, totals: pd.Series, source: str) -> list[Notice]:
+    """Cautions for a table that is well above or below the best count that the geography has, in any market."""
+    limits = {
+        "households": (_NEARLY_ALL, 1 / _NEARLY_ALL),
+        "population": (1 / _SIZES[1], 1 / _SIZES[0]),
+        "dwellings": (_FEWEST_LIVED_IN, np.inf),  # More households than dwellings are refused.
+    }
+    basis = next((name for name in limits if name in areas and pd.api.types.is_numeric_dtype(areas[name])), None)
+    if basis is None:
         return []
     notes = []
-    share = totals.sum() / max(areas["households"].sum(), 1)
-    if share < _NEARLY_ALL and "dwellings" in areas:
-        notes.append(
-            caution(
-                f"{source} holds only {share:.0%} as many households as the geography, so the other dwellings stand "
-                "empty. If it is a sample, give each row a 'weight': the number of households that it stands for."
-            )
-        )
+    sums = pd.DataFrame({"given": totals, "listed": areas[basis]}).dropna().groupby(areas["market"]).sum()
+    shares = sums["given"] / sums["listed"].clip(lower=1)
+    too_few = "If it is a sample, give each row a 'weight': the number of households that it stands for."
+    too_many = "It may have rows for people, or for empty or communal homes. If so, keep one for each household."
+    for odd, only, cause in ((shares < limits[basis][0], "only ", too_few), (shares > limits[basis][1], "", too_many)):
+        if odd.any():
+            given, listed = sums[odd].sum()
+            share = f"{only}{given / max(listed, 1):.0%} as many households as the geography"
+            share += f" has {basis.replace('population', 'people')}" * (basis != "households")
+            counts = f"{given:,.0f} against {listed:,.0f} in {listing(sums.index[odd], 3)}"
+            notes.append(caution(f"{source} holds {share}: {counts}. {cause}"))
+    if basis != "households":
+        return notes
     empty = areas["area"][(totals == 0) & (areas["households"] > 0)]
     if len(empty):
         notes.append(

@@ -116,7 +116,10 @@ class Join:
                 telling = not found.str.isdigit().all() or (long and 2 * count >= known.nunique())
                 if name in named or mapped or telling:
                     scores[name] = (agrees, count, name in named)
-        return max(scores, key=scores.__getitem__, default=None)
+        best = [name for name in scores if scores[name] == max(scores.values())]
+        if level in KEYS:
+            headers.tell_of_tie(pd.DataFrame({name: dataset.codes(name) for name in best}), best, level, dataset.name)
+        return next(iter(best), None)
 
     def _check_census(self, dataset: Dataset) -> None:
         year = dataset.census(dataset.key)
@@ -135,7 +138,11 @@ class Join:
         own = dataset.codes(dataset.key)
         if dataset.level == "area" and (part := self._part_header(dataset)):
             self.lookups.add(dataset)
-            self._add_crosswalk("part", part, pd.DataFrame({"code": dataset.codes(part), "area": own}), "code")
+            links = pd.DataFrame({"code": dataset.codes(part), "area": own}).dropna().drop_duplicates()
+            if len(shared := links["code"][links["code"].duplicated()].unique()):
+                said = f"{dataset.name} puts {len(shared):,} part(s) in more than one area: {listing(shared, 3)}"
+                self.notes.append(notice(f"{said}. Each is counted in the first. Keep one row for each part."))
+            self._add_crosswalk("part", part, links, "code")
         for level in _WIDER if dataset.level != _WIDER[-1] else ():
             offered = [dataset.offers[name].headers[0] for name in _OFFERED_AS[level] if name in dataset.offers]
             for header in dict.fromkeys([*offered, *dataset.official(level)]):
@@ -181,10 +188,13 @@ class Join:
         counts = counts.sort_values(["n", "value"], ascending=[False, True])
         split = counts["area"][counts["area"].duplicated()].unique()
         if len(split) and not (name == "market_code" and "market" in dataset.offers):
+            leading = counts[counts["n"] == counts.groupby("area")["n"].transform("max")]
+            tied = leading["area"][leading["area"].duplicated()].unique()
+            ties = f" In {len(tied):,} there is a tie, which goes to the first in the alphabet: {listing(tied, 3)}."
             self.notes.append(
                 notice(
                     f"{dataset.name}: {len(split):,} area(s) have more than one {name}, such as {min(split)}. Each "
-                    "takes the one that most of its rows have."
+                    f"takes the one that most of its rows have.{ties if len(tied) else ''}"
                 )
             )
         return counts.drop_duplicates("area").set_index("area")["value"]

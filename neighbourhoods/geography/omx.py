@@ -1,9 +1,10 @@
 """Open Matrix (OMX) files, in which transport models keep their travel times.
 
-One is an HDF5 file with square matrices under /data, and the zones' codes under /lookup.
+One is an HDF5 file with matrices under /data, and the zones' codes under /lookup. A lookup whose attribute DIM is 0
+labels only the rows, and one whose DIM is 1 only the columns.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError
+from neighbourhoods.errors import InputError, listing, notice, suggest
 from neighbourhoods.limits import require_memory
 
 _CELLS_AT_ONCE = 1 << 22
@@ -27,32 +28,70 @@ class OpenMatrix:
         shapes = {matrix.shape for matrix in self._matrices.values()}
         shape: tuple[int, ...] = shapes.pop() if len(shapes) == 1 else ()
         numeric = all(matrix.dtype.kind in "fiub" for matrix in self._matrices.values())
-        if len(shape) != 2 or shape[0] != shape[1] or not numeric:
+        sided = any(_side_of(lookup) is not None for lookup in self._lookups.values())
+        if len(shape) != 2 or (shape[0] != shape[1] and not sided) or not numeric:
             raise InputError(f"{path} should hold square matrices of numbers under /data, all of one size.")
-        self._zones = shape[0]
-        require_memory(100.0 * self._zones, f"The list of zones in {path}", "Keep only the zones that you need.")
+        self._shape = shape
+        require_memory(100.0 * max(shape), f"The list of zones in {path}", "Keep only the zones that you need.")
 
     @property
     def names(self) -> list[str]:
         return list(self._matrices)
 
-    def codes(self, ours: pd.Series) -> pd.Series:
-        """The zones' codes, from the lookup that holds most of `ours`."""
-        lookups = [_as_codes(lookup[()]) for lookup in self._lookups.values() if lookup.shape == (self._zones,)]
-        if not lookups:
-            raise InputError(f"{self._path} does not say which zone each row is. Add the areas' codes as a lookup.")
-        codes = max(lookups, key=lambda codes: ours.isin(codes).sum())
-        for code in codes[codes.duplicated() & codes.isin(ours)]:
-            raise InputError(f"{self._path} has more than one zone with the code {code}. Keep one for each area.")
-        return codes
+    def codes(
+        self, ours: pd.Series, named: tuple[str | None, str | None], naming: Callable[[str, str], str]
+    ) -> tuple[pd.Series, pd.Series]:
+        """The codes of the rows and of the columns, from the lookups that are `named` or that hold most of `ours`.
 
-    def among(self, name: str, zones: np.ndarray) -> np.ndarray:
-        """A matrix's values among some zones, which are numbered in rising order. A missing one is NaN."""
+        `naming` shows the user how to name two lookups.
+        """
+        rows = self._best(0, ours, named[0] or self._if_unsided(named[1]))
+        columns = self._best(1, ours, named[1] or self._if_unsided(named[0]))
+        if self._shape[0] == self._shape[1] and bool(rows) != bool(columns):
+            notice(f"{self._path} has codes for only its rows or its columns. Both are taken to be in the same order.")
+        elif not (rows and columns):
+            raise InputError(f"{self._path} does not say which zone each row is. Add the areas' codes as a lookup.")
+        sides = (rows or columns, columns or rows)
+        for side in sides:
+            codes, *rivals = (one.where(one.isin(ours)) for one in side.values())
+            if not all(map(codes.equals, rivals)):
+                raise InputError(
+                    f"{self._path} has the areas' codes in different orders in its lookups {listing(side)}. Name the "
+                    f"right one, {naming(*(next(iter(one)) for one in sides))}."
+                )
+            for code in codes.dropna()[codes.dropna().duplicated()]:
+                raise InputError(f"{self._path} has more than one zone with the code {code}. Keep one for each area.")
+        return next(iter(sides[0].values())), next(iter(sides[1].values()))
+
+    def among(self, name: str, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """A matrix's values in some rows, numbered in rising order, and some columns. A missing one is NaN."""
         matrix = self._matrices[name]
-        step = max(1, _CELLS_AT_ONCE // self._zones)
-        values = np.concatenate([matrix[zones[start : start + step]][:, zones] for start in range(0, len(zones), step)])
-        absent = ~np.isfinite(values) | np.isin(values, matrix.attrs.get("NA", []))
+        step = max(1, _CELLS_AT_ONCE // self._shape[1])
+        values = np.concatenate([matrix[rows[start : start + step]][:, columns] for start in range(0, len(rows), step)])
+        marks = pd.to_numeric(_as_codes(np.ravel(_attribute(matrix, "NA", []))), errors="coerce").to_numpy(float)
+        # The mark and the matrix may differ in precision, so they are compared in the lower.
+        with np.errstate(over="ignore"):
+            absent = ~np.isfinite(values) | np.isin(values.astype(np.float32), marks.astype(np.float32))
         return np.where(absent, np.nan, values.astype(float))
+
+    def _if_unsided(self, name: str | None) -> str | None:
+        return name if name in self._lookups and _side_of(self._lookups[name]) is None else None
+
+    def _best(self, side: int, ours: pd.Series, named: str | None) -> dict[str, pd.Series]:
+        """Those of one side's lookups that hold most of `ours`. One that is for that side alone comes before others."""
+        fitting = {
+            name: _as_codes(lookup[()]).set_axis(range(1, len(lookup) + 1))
+            for name, lookup in self._lookups.items()
+            if lookup.shape == (self._shape[side],) and _side_of(lookup) in (side, None)
+        }
+        if named is not None:
+            if named not in fitting:
+                raise InputError(f"{self._path} has no lookup '{named}' for that side. {suggest(named, fitting)}")
+            return {named: fitting[named]}
+        merits = {
+            name: (ours.isin(codes).sum(), _side_of(self._lookups[name]) == side) for name, codes in fitting.items()
+        }
+        return {name: codes for name, codes in fitting.items() if merits[name] == max(merits.values())}
 
 
 @contextmanager
@@ -83,6 +122,16 @@ def _stored_in(file: Any, group: str, path: Path) -> dict[str, Any]:
     parent = own(file, group) if group in list(file) else None
     items = {name: own(parent, name) for name in parent} if isinstance(parent, h5py.Group) else {}
     return {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
+
+
+def _attribute(item: Any, name: str, default: Any) -> Any:
+    return item.attrs.get(name, item.attrs.get(name.lower(), default))
+
+
+def _side_of(lookup: Any) -> int | None:
+    """0 if a lookup is for the rows alone, 1 if for the columns, and None if for both."""
+    said = _as_codes(np.ravel(_attribute(lookup, "DIM", []))).tolist()
+    return int(said[0]) if said in (["0"], ["1"]) else None
 
 
 def _as_codes(values: np.ndarray) -> pd.Series:

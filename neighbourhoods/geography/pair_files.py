@@ -1,28 +1,37 @@
 """Reading measures between pairs of areas from long tables, square tables and OMX files."""
 
-from collections.abc import Callable, Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError, listing, notice, quiet, suggest
-from neighbourhoods.files import tables
+from neighbourhoods.files import no_answer, tables, units
 from neighbourhoods.files.loading import load
 from neighbourhoods.files.missing import blanked, refuse_undeclared
-from neighbourhoods.files.request import Missing, Remarks, attach, codes_of, remarks_on
-from neighbourhoods.files.settings import beside
+from neighbourhoods.files.request import Codes, Missing, Remarks, attach, codes_of, remarks_on
 from neighbourhoods.files.text import plain_code
+from neighbourhoods.geography import no_route
 from neighbourhoods.geography.codes import why_unmatched
 from neighbourhoods.geography.omx import open_matrix
+from neighbourhoods.geography.pair_sources import PairFile, as_in, pair_files
+from neighbourhoods.geography.pair_sources import PairSources as PairSources
+from neighbourhoods.geography.pair_zones import Zones
 from neighbourhoods.geography.pairs import Measure
 from neighbourhoods.limits import require_memory
 
-PairSource: TypeAlias = str | Path | pd.DataFrame
-PairSources: TypeAlias = PairSource | Mapping[str, PairSource]
 _ENDS = ("origin", "destination")
-_BYTES_A_PAIR = 40.0  # The measure, its copy in the order of a market's areas, and the checks on it.
+# Two headers are a journey's ends if they differ only by one of these, as from_id and to_id, or OTAZ and DTAZ, do.
+_OPPOSITES = (
+    *(_ENDS, ("origin", "dest"), ("orig", "dest"), ("from", "to"), ("start", "end"), ("o", "d"), ("i", "j")),
+    *(("source", "target"), ("source", "destination"), ("input", "target"), ("src", "dst"), ("src", "dest")),
+)
+_ENDLESS = ("inf", "+inf", "infinity")
+_BYTES_A_PAIR = 60.0  # The measure, its copy in the order of a market's areas, and the checks on it.
 
 
 class _Request(NamedTuple):
@@ -32,6 +41,16 @@ class _Request(NamedTuple):
     wanted: Collection[str]
     name: str | None
     missing: Missing | None
+    file: PairFile
+
+
+class _Read(NamedTuple):
+    """A measure as its file gives it. `header` is its name there, and `squares` holds a table for each market."""
+
+    name: str
+    header: str
+    source: str
+    squares: dict[str, pd.DataFrame]
 
 
 def read_measures(
@@ -42,55 +61,70 @@ def read_measures(
     A mapping names one measure from each of its sources. Otherwise a measure is named by its column, by its matrix in
     an OMX file, or by the file of a square table.
     """
-    named = sources.items() if isinstance(sources, Mapping) else [(None, sources)]
     measures = []
-    for name, source in named:
-        if not isinstance(source, PairSource):
-            raise InputError("'pairs' is a file or a table, or the name of each measure with its own file or table.")
-        request = _Request(areas, wanted, name and tables.column_name(name), missing)
-        is_omx = not isinstance(source, pd.DataFrame) and str(source).partition("#")[0].lower().endswith(".omx")
-        measures += _read_omx(str(source), request) if is_omx else _read_table(source, request)
+    for name, file in pair_files(sources):
+        zones = None if file.zones is None else Zones(file.zones, areas)
+        request = _Request(areas if zones is None else zones.places, wanted, name, missing, file)
+        is_omx = not isinstance(file.file, pd.DataFrame) and str(file.file).partition("#")[0].lower().endswith(".omx")
+        measures += [_measure(read, request, zones) for read in (_read_omx if is_omx else _read_table)(request)]
     for measure in measures:
         if absent := sorted(set(areas["market"]) - set(measure.by_market)):
             notice(f"{measure.source} has no '{measure.name}' within the market(s) {listing(absent, 3)}.")
     return {measure.name: measure for measure in measures}
 
 
-def files_in(sources: PairSources | None) -> list[PairSource]:
-    """Each file or table that is named."""
-    return list(sources.values()) if isinstance(sources, Mapping) else [] if sources is None else [sources]
-
-
-def pairs_beside(settings_file: str | Path, written: object) -> PairSources:
-    """A settings file's `pairs`, with its paths taken relative to that file."""
-    if isinstance(written, dict):
-        return {name: beside(settings_file, path) for name, path in written.items()}
-    return beside(settings_file, written)
-
-
-def _read_table(data: PairSource, request: _Request) -> list[Measure]:
+def _read_table(request: _Request) -> list[_Read]:
+    data = request.file.file
     if isinstance(data, pd.DataFrame) and set(data.index) == set(data.columns):
         data = data.rename_axis(index="origin", columns=None).rename(columns=str)
 
-    def read(*identifiers: str) -> tuple[pd.DataFrame, str]:
+    def read(identifiers: Collection[str], renames: Mapping[str, str]) -> tuple[pd.DataFrame, str]:
         codes = request.areas["area"]
-        return load(data, identifiers, missing=request.missing, areas=codes, elsewhere=None, name="the table of pairs")
+        return load(data, identifiers, renames, request.missing, areas=codes, elsewhere=None, name="the table of pairs")
 
-    table, source = read(*_ENDS)
+    table, source = read(_ENDS, {end: header for end in _ENDS if (header := getattr(request.file, end))})
+    if not set(_ENDS) <= set(table) and (ends := _ends_of(table, source, request)):
+        with quiet():
+            table, _ = read(_ENDS, dict(zip(_ENDS, ends, strict=True)))
     if set(_ENDS) <= set(table):
-        return _from_long(table, source, request)
+        return list(_from_long(table, source, request))
     if table.shape[1] < len(table) / 2 or table.shape[1] < 3:
-        tables.require(
-            table, _ENDS, source, "Give each pair a row, or make a square table with the codes along both sides."
-        )
+        remedy = f"Name the columns of the two ends, {_naming_ends(request, 'HEADER', 'HEADER')}"
+        tables.require(table, _ENDS, source, f"{remedy}; or make a square table with the codes along both sides.")
     if table.columns[0] not in _ENDS:
         with quiet():
-            table, _ = read(table.columns[0])
+            table, _ = read([table.columns[0]], {})
     return _from_square(table, source, "" if isinstance(data, pd.DataFrame) else _stem(source), request)
 
 
-def _from_long(table: pd.DataFrame, source: str, request: _Request) -> list[Measure]:
-    chosen = _chosen(list(table.columns.drop(list(_ENDS))), source, request)
+def _ends_of(table: pd.DataFrame, source: str, request: _Request) -> tuple[str, str] | None:
+    """The headers of the two ends, as routing tools write them. Of several pairs, the one with our codes."""
+    found = [
+        (header, other)
+        for header in table
+        for first, second in _OPPOSITES
+        for place in re.finditer(first, header)
+        if (other := header[: place.start()] + second + header[place.end() :]) in table
+    ]
+    matched = {ends: request.areas["area"].isin(tables.as_codes(table[ends[0]])).sum() for ends in found}
+    best = [ends for ends in matched if matched[ends] == max(matched.values())]
+    if any(not tables.as_codes(table[ends[0]]).equals(tables.as_codes(table[best[0][0]])) for ends in best):
+        raise InputError(
+            f"{source} could have its origins in {listing(ends[0] for ends in best)}. Name the columns of the two "
+            f"ends, {_naming_ends(request, *best[0])}."
+        )
+    return best[0] if best else None
+
+
+def _naming_ends(request: _Request, origin: str, destination: str) -> str:
+    return as_in(request.name or "minutes", f'origin = "{origin}", destination = "{destination}"')
+
+
+def _from_long(table: pd.DataFrame, source: str, request: _Request) -> Iterator[_Read]:
+    held = list(table.columns.drop(list(_ENDS)))
+    if request.name and not request.file.column and request.name not in held:  # Such as the ends' names, or the mode.
+        held = [name for name in held if table[name].head(1000).astype(str).str.match(r"[-+.£$€]?\d|PT").any()]
+    chosen = _chosen(held, source, request)
     for end in _ENDS:
         tables.refuse(table, table[end].isna(), end, source, "is not allowed. Fill it in, or remove the row")
         _require_our_codes(table[end], source, request)
@@ -102,20 +136,18 @@ def _from_long(table: pd.DataFrame, source: str, request: _Request) -> list[Meas
     tables.refuse(table, table.duplicated(list(_ENDS)), "destination", source, problem)
     rows = dict(list(table.groupby(table["origin"].map(market))))
     _require_room(request.areas["market"][request.areas["market"].isin(rows)], len(chosen), source)
-    measures = []
     for name, column in chosen.items():
-        refuse_undeclared(table, [column], request.missing, source)
-        values = tables.numbers(table, column, source)
+        values = _values(
+            table[column], name, column, source, request, _pooled(remarks_on(table), [column], name, table[column])
+        )
         squares = {
             place: part[list(_ENDS)].assign(value=values).pivot(index="origin", columns="destination", values="value")
             for place, part in rows.items()
         }
-        _refuse_filler(name, column, source, squares, request)
-        measures.append(_measure(name, source, squares))
-    return measures
+        yield _Read(name, column, source, squares)
 
 
-def _from_square(table: pd.DataFrame, source: str, stem: str, request: _Request) -> list[Measure]:
+def _from_square(table: pd.DataFrame, source: str, stem: str, request: _Request) -> list[_Read]:
     if not (stem or request.name):
         raise InputError("A square table does not name its measure. Give it as pairs={'minutes': table}.")
     first = table.columns[0]
@@ -126,12 +158,11 @@ def _from_square(table: pd.DataFrame, source: str, stem: str, request: _Request)
     problem = "has a row and no column. A square table has the same codes along both sides"
     tables.refuse(table, ~headed & table[first].isin(request.areas["area"]), first, source, problem)
 
-    def among(places: np.ndarray) -> np.ndarray:
-        rows = table.iloc[places]
-        return np.column_stack([tables.numbers(rows, header_of[code], source) for code in rows[first]])
+    def among(places: np.ndarray, _: np.ndarray) -> np.ndarray:
+        return table.iloc[places][[header_of[code] for code in table[first].iloc[places]]].to_numpy()
 
-    names = _chosen([stem], source, request)
-    return [_from_matrix(name, source, table[first], among, request, remarks_on(table)) for name in names]
+    ends = (table[first], table[first])
+    return [_from_matrix(name, name, source, ends, among, request, table) for name in _chosen([stem], source, request)]
 
 
 def _headers_of(codes: pd.Series, headers: pd.Index) -> dict[str, str]:
@@ -142,100 +173,116 @@ def _headers_of(codes: pd.Series, headers: pd.Index) -> dict[str, str]:
     return exact | {code: spare.pop(plain_code(code)) for code in rest if plain_code(code) in spare}
 
 
-def _read_omx(source: str, request: _Request) -> list[Measure]:
+def _read_omx(request: _Request) -> list[_Read]:
+    source = str(request.file.file)
     path, _, picked = source.partition("#")
     with open_matrix(Path(path)) as file:
         matrices = {tables.column_name(name): name for name in file.names}
         if picked and tables.column_name(picked) not in matrices:
             raise InputError(f"{path} has no matrix '{picked}'. {suggest(picked, file.names)}")
         chosen = _chosen([tables.column_name(picked)] if picked else list(matrices), source, request)
-        codes = file.codes(request.areas["area"])
-        codes.index += 1
-        _require_our_codes(codes, source, request)
+        named = (request.file.origin, request.file.destination)
+        ends = file.codes(request.areas["area"], named, lambda *lookups: _naming_ends(request, *lookups))
+        _require_our_codes(ends[0], source, request)
         return [
-            _from_matrix(name, source, codes, lambda zones, key=key: file.among(matrices[key], zones), request)
+            _from_matrix(name, key, source, ends, partial(file.among, matrices[key]), request)
             for name, key in chosen.items()
         ]
 
 
 def _from_matrix(
     name: str,
+    header: str,
     source: str,
-    codes: pd.Series,
-    among: Callable[..., np.ndarray],
+    ends: tuple[pd.Series, pd.Series],
+    among: Callable[[np.ndarray, np.ndarray], np.ndarray],
     request: _Request,
-    remarks: Remarks | None = None,
-) -> Measure:
-    """A measure from a matrix whose rows have the `codes`, and from which `among` takes some rows and their columns.
+    table: pd.DataFrame | None = None,
+) -> _Read:
+    """A measure from a matrix whose rows and columns have the codes in `ends`, and of which `among` takes a part.
 
-    The `remarks` are those on a square table, whose columns are all one measure.
+    `table` is the square table that holds it, if any.
     """
-    market = codes.map(request.areas.set_index("area")["market"])
-    _require_room(market, 1, source)
+    origins, destinations = (codes.map(request.areas.set_index("area")["market"]) for codes in ends)
+    _require_room(origins, 1, source)
     squares = {}
-    for place, rows in market.groupby(market).indices.items():
-        cells = pd.DataFrame({name: among(rows).ravel()}, index=codes.index[rows].repeat(len(rows)))
-        cells = blanked(cells, request.missing, source, (), None)
-        if remarks is not None:
-            attach(cells, _pooled(remarks, cells[name]))
-        refuse_undeclared(cells, [name], request.missing, source)
-        labels = codes.iloc[rows].to_numpy()
-        squares[place] = pd.DataFrame(cells[name].to_numpy(float).reshape(len(rows), -1), labels, labels)
-    _refuse_filler(name, name, source, squares, request)
-    return _measure(name, source, squares)
+    for place, rows in origins.groupby(origins).indices.items():
+        columns = np.flatnonzero(destinations == place)
+        cells = pd.Series(among(rows, columns).ravel(), origins.index[rows].repeat(len(columns))).infer_objects()
+        remarks = Remarks() if table is None else _pooled(remarks_on(table), table.columns, name, cells)
+        values = _values(cells, name, header, source, request, remarks).to_numpy().reshape(len(rows), -1)
+        squares[place] = pd.DataFrame(values, ends[0].iloc[rows].to_numpy(), ends[1].iloc[columns].to_numpy())
+    return _Read(name, header, source, squares)
 
 
-def _pooled(remarks: Remarks, cells: pd.Series) -> Remarks:
-    """The remarks on a square table's columns, as remarks on some of its cells."""
-    name = str(cells.name)
-    written = pd.Series(list(remarks.thousands.values()), dtype=object)
-    pointed = next(iter(written[written.astype(float).isin(cells)]), "")
-    return Remarks(thousands={name: pointed}, currencies={name: next(iter(remarks.currencies.values()), "")})
+def _pooled(remarks: Remarks, columns: Collection[str], name: str, cells: pd.Series) -> Remarks:
+    """The remarks on some columns of a table, as remarks on the measure that their `cells` make."""
+    written = [one for header, one in remarks.thousands.items() if header in columns and (cells == float(one)).any()]
+    signs = [one for header, one in remarks.currencies.items() if header in columns]
+    labelled = [code for header, codes in remarks.no_answer.items() if header in columns for code in codes]
+    return Remarks(remarks.decimal_mark, {name: labelled}, {name: "".join(written[:1])}, {name: "".join(signs[:1])})
 
 
-def _refuse_filler(name: str, column: str, source: str, squares: Mapping[str, pd.DataFrame], request: _Request) -> None:
-    """Refuse zeros that fill half of a table, or an unconnected area's pairs. They would be the easiest moves."""
-    if codes_of(request.missing, column) == ():
-        return
-    overrule = f"If the zeros are real, write missing = {{ {column} = [] }}."
-    for place, square in squares.items():
-        labels = square.index.intersection(square.columns)
-        values = square.loc[labels, labels].to_numpy()
-        zero = values == 0
-        own = np.eye(len(labels), dtype=bool)
-        if len(labels) > 2 and ((zero != zero.T) | own).all():
-            raise InputError(
-                f"{source} has a '{name}' of 0 one way for every pair in the market '{place}'. To take each pair to be "
-                f"the same both ways, write missing = {{ {column} = [0] }}. {overrule}"
-            )
-        cut_off = ((zero & zero.T) | own).all(axis=1)
-        if cut_off.any():
-            rest = values[~own & ~cut_off & ~cut_off[:, None]]
-            if rest.all() and len(np.unique(rest)) > 2:
-                raise InputError(
-                    f"{source} has a '{name}' of 0 between every area and {listing(labels[cut_off], 3)}. Give a large "
-                    f"value where there is no route. {overrule}"
-                )
+def _declared(request: _Request, name: str, header: str) -> Codes | None:
+    """A measure's codes for no answer, which may be declared under its own name or the one in its file."""
+    codes = codes_of(request.missing, name)
+    return codes_of(request.missing, header) if codes is None else codes
 
 
-def _measure(name: str, source: str, squares: Mapping[str, pd.DataFrame]) -> Measure:
+def _values(cells: pd.Series, name: str, header: str, source: str, request: _Request, remarks: Remarks) -> pd.Series:
+    """A measure's cells, from any form of file, as numbers in the unit of its name. No route is NaN."""
+    table = cells.replace(np.inf, np.nan).to_frame(name)
+    attach(table, remarks)
+    codes = _declared(request, name, header)
+    missing = None if codes is None else {name: codes}
+    table = blanked(blanked(table, {name: _ENDLESS}, source), missing, source)
+    ours = units.unit_in(name)
+    table = tables.timed(table, name, ours or "minutes", source)
+    try:
+        refuse_undeclared(table, [name], missing, source)
+    except InputError as error:
+        if "code for no answer" not in str(error):
+            raise
+        figures = pd.to_numeric(table[name], errors="coerce").to_numpy(float)
+        further = no_route.remedy(name, figures[~no_answer.is_code(figures)])
+        raise InputError(f"{error} If you declare it, also {further}.") from None
+    values = tables.numbers(table, name, source)
+    theirs = units.unit_in(header)
+    if ours and theirs and ours != theirs and codes != ():
+        notice(
+            f"{source}: '{header}' is in {theirs}, and was turned into {ours}. To use it as it is, write "
+            f"missing = {{ {name} = [] }}."
+        )
+        return values * units.SECONDS[theirs] / units.SECONDS[ours]
+    return values
+
+
+def _measure(read: _Read, request: _Request, zones: Zones | None) -> Measure:
     """If no pair is given both ways, each is taken to be the same both ways."""
+    name, header, source, squares = read
     labels = {place: square.index.union(square.columns) for place, square in squares.items()}
     squares = {place: square.reindex(labels[place], columns=labels[place]) for place, square in squares.items()}
+    if _declared(request, name, header) != ():
+        no_route.check_fillers(name, source, squares, request.areas)
     given = [square.notna().to_numpy() for square in squares.values()]
     if not any(np.triu(cells & cells.T, 1).any() for cells in given):
         notice(f"{source} gives '{name}' one way only, so it is taken to be the same both ways.")
         squares = {place: square.where(square.notna(), square.T) for place, square in squares.items()}
-    return Measure(name, source, squares)
+    if (value := request.file.no_route) is not None:
+        squares = {place: no_route.filled(name, source, square, value) for place, square in squares.items()}
+    return Measure(name, source, squares if zones is None else zones.for_areas(squares, source), header)
 
 
 def _chosen(held: list[str], source: str, request: _Request) -> dict[str, str]:
     """The name of each measure to read, and its name in the file."""
     if request.name is not None:
-        if request.name not in held and len(held) != 1:
-            remedy = "Name its column so, or pick a matrix as in skims.omx#time."
-            raise InputError(f"{source} holds {listing(held) or 'no measure'}. Which is '{request.name}'? {remedy}")
-        chosen = {request.name: request.name if request.name in held else held[0]}
+        header = tables.column_name(request.file.column or (held[0] if len(held) == 1 else request.name))
+        if header not in held:
+            remedy = as_in(request.name, f'column = "{held[-1] if held else "HEADER"}"')
+            raise InputError(
+                f"{source} holds {listing(held, 12) or 'no measure'}. Which is '{request.name}'? Name it, {remedy}."
+            )
+        chosen = {request.name: header}
     else:
         chosen = {name: name for name in held}
     if not set(chosen) & set(request.wanted):
@@ -249,9 +296,12 @@ def _chosen(held: list[str], source: str, request: _Request) -> dict[str, str]:
 def _require_our_codes(codes: pd.Series, source: str, request: _Request) -> None:
     ours = request.areas["area"]
     if not codes.isin(ours).any():
+        lookup = as_in(request.name or "minutes", 'zones = "zones.csv"')
+        remedy = f"Give the pairs in the same codes, or name a table of 'area' and 'zone', {lookup}."
         raise InputError(
-            f"{source} has codes such as {listing(codes.dropna().unique()[:2])}, and the areas have codes such as "
-            f"{listing(ours[:2])}. {why_unmatched(codes, ours) or 'Give the pairs in the same codes as the areas.'}"
+            f"{source} has codes such as {listing(codes.dropna().unique()[:2])}, and the "
+            f"{'areas' if request.file.zones is None else 'zones'} have codes such as {listing(ours[:2])}. "
+            f"{why_unmatched(codes, ours) or remedy}"
         )
 
 

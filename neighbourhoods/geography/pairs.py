@@ -9,29 +9,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError
+from neighbourhoods.errors import InputError, listing
+from neighbourhoods.geography import no_route
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """One measure, as a square table [origin, destination] for each market that its file covers. A gap is NaN."""
+    """One measure, as a square table [origin, destination] for each market that its file covers. A gap is NaN.
+
+    `header` is its name in the file.
+    """
 
     name: str
     source: str
     by_market: Mapping[str, pd.DataFrame]
+    header: str = ""
 
     def among(self, market: str, codes: Sequence[str] | np.ndarray) -> np.ndarray:
         """The values among some areas of a market, in their order. An area's own is 0 unless it was given."""
         labels = pd.Index(codes)
-        values = self.by_market.get(market, pd.DataFrame()).reindex(labels, columns=labels).to_numpy(float, copy=True)
+        square = self.by_market.get(market, pd.DataFrame())
+        values = square.reindex(labels, columns=labels).to_numpy(float, copy=True)
         np.fill_diagonal(values, np.nan_to_num(np.diag(values)))
         gaps = np.isnan(values)
         if gaps.any():
             origin, destination = np.unravel_index(gaps.argmax(), gaps.shape)
+            absent = labels.difference(square.index)
+            remedy = f"Give each a value, or {no_route.remedy(self.name, values)}"
+            if len(absent):
+                remedy = f"It never mentions {listing(absent, 3)}. Add their pairs"
             raise InputError(
                 f"{self.source} has no '{self.name}' for {gaps.sum():,} of the {gaps.size - len(gaps):,} pairs "
-                f"in the market '{market}', such as {labels[origin]} to {labels[destination]}. Give a value for every "
-                "pair, and a large one where there is no route."
+                f"in the market '{market}', such as {labels[origin]} to {labels[destination]}. {remedy}."
             )
         return values
 

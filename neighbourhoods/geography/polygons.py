@@ -7,35 +7,83 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from neighbourhoods.errors import InputError, notice
+from neighbourhoods.errors import Caution, InputError, caution, listing, notice, quiet
+from neighbourhoods.files import tables
 from neighbourhoods.geography import projection, shapes
 from neighbourhoods.geography.areas import Geography, require_columns
 from neighbourhoods.geography.positions import degrees_in
+from neighbourhoods.geography.written_shapes import with_written_shapes
 
 
 def read_polygons(path: str | Path) -> gpd.GeoSeries:
-    """The polygons of any file that a geography may come in. A layer is named after a #."""
+    """The polygons of any file that a geography may come in, mended as a geography's are. A layer is named after a #.
+
+    The index holds what messages call each one, and `attrs` the file's name and the notes on reading it.
+    """
+    source = str(path)
     table = shapes.read_shapes(path)
-    found = gpd.GeoSeries() if not isinstance(table, gpd.GeoDataFrame) else table.geometry[shapes.drawn(table.geometry)]
-    polygons = found[shapely.get_dimensions(found.to_numpy()) == 2].reset_index(drop=True)
-    if polygons.empty:
-        raise InputError(f"{path} holds no polygons. To pick areas near points or lines, buffer them first.")
-    if not np.isfinite(shapely.get_coordinates(polygons.to_numpy())).all():
-        raise InputError(f"{path} has a polygon with a coordinate that is not a number. Mend it, or remove it.")
-    if len(polygons) < len(found):
-        notice(f"{path}: {len(found) - len(polygons):,} point(s) or line(s) pick no areas. To use them, buffer them.")
-    in_degrees = shapes.looks_like_degrees(polygons.total_bounds.reshape(2, 2))
-    if polygons.crs is None and in_degrees:
-        notice(f"{path}: its shapes have no CRS but look like degrees, and were read as WGS 84.")
-        polygons = polygons.set_crs(projection.WGS84)
-    elif polygons.crs is not None and polygons.crs.is_geographic and np.abs(polygons.total_bounds).max() > 360:
+    if not isinstance(table, gpd.GeoDataFrame):
+        table = with_written_shapes(
+            tables.read_table(path) if table is None else table.set_axis(table.index + 1), source
+        )
+        if not isinstance(table, gpd.GeoDataFrame):
+            raise InputError(f"{source} holds no polygons. Give them in a column of well-known text, or in a map file.")
+    else:
+        table = table.set_axis(range(1, len(table) + 1))
+    names = _names_of(table)
+    notes: list[str] = []
+    found = table.geometry
+    if not (shapely.get_dimensions(found[shapes.drawn(found)].to_numpy()) == 2).any():
+        remedy = "To pick areas near points or lines, buffer them first." if shapes.drawn(found).any() else "Add some."
+        raise InputError(f"{source} holds no polygons. {remedy}")
+    flat = shapes.drawn(found) & (shapely.get_dimensions(found.to_numpy()) < 2)
+    for idle, fault in (
+        (~shapes.drawn(found), "are empty or cannot be read, and pick no areas"),
+        (flat, "are point(s) or line(s), and pick no areas. To use them, buffer them"),
+    ):
+        if idle.any():
+            notes.append(caution(f"{source}: the shapes of {listing(names[idle], shapes.EVERY)} {fault}."))
+    found = shapes.without_strays(found.mask(flat, None), names, source, notes)
+    names = names[shapes.drawn(found)]
+    found = found[shapes.drawn(found)]
+    if found.crs is not None and found.crs.is_geographic and np.abs(found.total_bounds).max() > 360:
         # GeoJSON that names no system is taken for degrees, whatever it holds.
-        polygons = polygons.set_crs(None, allow_override=True)
-    return polygons.make_valid()
+        found = found.set_crs(None, allow_override=True)
+    found = shapes.made_valid(shapes.truly_labelled(found, names, source, notes), names, source, notes)
+    polygons = found.set_axis(names.to_numpy())
+    polygons.attrs = {"source": source, "notes": notes}
+    return polygons
 
 
 def inside_polygons(polygons: gpd.GeoSeries, geography: Geography) -> np.ndarray:
-    """Whether each area's centre is in a polygon. A centre that is off its own area gives way to a point on it."""
+    """Whether each area's centre is in a polygon. Every polygon that holds no centre is named."""
+    centres = _centres(polygons, geography)
+    inside = np.isin(np.arange(len(centres)), centres.sindex.query(polygons.to_numpy(), "intersects")[1])
+    for said in _idle(polygons, centres, geography):
+        if not inside.any():
+            raise InputError(f"The file matches no area. {said}")
+        caution(f"{polygons.attrs.get('source')}: {said}")
+    return inside
+
+
+def notes_on(polygons: gpd.GeoSeries, geography: Geography) -> list[str]:
+    """What the user was told of some polygons, for a run to record."""
+    with quiet():
+        idle = _idle(polygons, _centres(polygons, geography), geography)
+    return [*polygons.attrs["notes"], *(Caution(f"{polygons.attrs['source']}: {said}") for said in idle)]
+
+
+def _names_of(table: gpd.GeoDataFrame) -> pd.Series:
+    """Each shape's row, with its entry in the first column of words that tells the rows apart."""
+    rows = "row " + table.index.to_series().astype(str)
+    for _, column in table.drop(columns=table.active_geometry_name).items():
+        if pd.api.types.infer_dtype(column, skipna=False) == "string" and column.dropna().nunique() == len(column):
+            return rows + " (" + column.str.slice(0, 30) + ")"
+    return rows
+
+
+def _centres(polygons: gpd.GeoSeries, geography: Geography) -> gpd.GeoSeries:
+    """The areas' centres, in the polygons' system. A centre that is off its own area gives way to a point on it."""
     require_columns(geography, ["x", "y"], "Picking areas by polygons")
     areas = projection.on_one_plane(geography.areas)
     points = shapely.points(areas[["x", "y"]].to_numpy(dtype=float))
@@ -44,9 +92,35 @@ def inside_polygons(polygons: gpd.GeoSeries, geography: Geography) -> np.ndarray
         own = shapely.intersects(outlines, points) | ~shapes.drawn(areas.geometry).to_numpy()
         points = np.where(own, points, shapely.point_on_surface(outlines))
     centres = gpd.GeoSeries(points, crs=projection.crs_of(areas))
-    if polygons.crs is not None:
-        centres = _placed(centres, areas, polygons, geography.source)
-    return shapely.intersects(shapely.union_all(polygons.to_numpy()), centres.to_numpy())
+    return centres if polygons.crs is None else _placed(centres, areas, polygons, geography.source)
+
+
+def _idle(polygons: gpd.GeoSeries, centres: gpd.GeoSeries, geography: Geography) -> list[str]:
+    """A sentence on the polygons that hold no centre, if there are any, with where each of them lies."""
+    idle = polygons[~np.isin(np.arange(len(polygons)), centres.sindex.query(polygons.to_numpy(), "intersects")[0])]
+    if idle.empty:
+        return []
+    codes = geography.areas["area"].to_numpy()
+    extent = shapely.box(*centres.total_bounds)
+    outlines = shapes.projected(geography.areas.geometry, centres.crs) if geography.has_polygons else None
+    said = []
+    for name, polygon in idle.iloc[: shapes.EVERY].items():
+        point = polygon.representative_point()
+        if point.is_empty:
+            where = "has no inside"
+        elif outlines is not None and len(holders := outlines.sindex.query(point, "intersects")):
+            where = f"lies in {codes[holders.min()]}"
+        elif outlines is None and extent.buffer(extent.length / 8).contains(point):
+            where = f"is nearest to {codes[centres.sindex.nearest(point)[1].min()]}"
+        else:
+            swapped = extent.buffer(extent.length / 8).contains(shapely.Point(point.y, point.x))
+            where = "seems to have its x and y swapped" if swapped else "lies outside the chosen markets"
+        said.append(f"{name} {where}")
+    rest = f"; and {len(idle) - len(said):,} more" * (len(idle) > len(said))
+    return [
+        f"{len(idle):,} of the {len(polygons):,} polygons hold no centre of an area, and so pick no area: "
+        f"{'; '.join(said)}{rest}. To pick the area that a small site lies in, use 'codes' in place of 'polygons'."
+    ]
 
 
 def _placed(centres: gpd.GeoSeries, areas: pd.DataFrame, polygons: gpd.GeoSeries, source: str) -> gpd.GeoSeries:

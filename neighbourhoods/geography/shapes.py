@@ -11,12 +11,14 @@ import pyogrio
 import shapely
 
 from neighbourhoods import limits
-from neighbourhoods.errors import InputError, listing, notice
+from neighbourhoods.errors import InputError, caution, listing, notice
 from neighbourhoods.files import binary, packing, tables
 from neighbourhoods.files.request import Request
 from neighbourhoods.files.text import decode
 from neighbourhoods.geography import codes, projection
+from neighbourhoods.geography.written_shapes import with_written_shapes
 
+EVERY = 100  # The most shapes that a message names.
 _DRAWN_FAIRLY = 0.05  # The most that a projection may stretch a file's shapes.
 _ENDINGS = (".shp", ".gpkg", ".geojson", ".json", ".topojson", ".geojsonl", ".fgb", ".gml", ".kml", ".mif", ".gdb")
 _FORMS = "Use GeoParquet, GeoPackage, GeoJSON, a shapefile or CSV."
@@ -26,12 +28,15 @@ def read_any(path: str | Path, request: Request | None = None) -> tuple[pd.DataF
     """A tidy table, with its shapes if it has any, and the titles above it."""
     request = request or Request()
     table = read_shapes(path)
+    titles = ""
     if table is None:
-        return tables.read_titled(path, request)
-    table = tidied(table, str(path), request)
+        table, titles = tables.read_titled(path, request)
+        table = with_written_shapes(table, str(path))
+    else:
+        table = tidied(table, str(path), request)
     if isinstance(table, gpd.GeoDataFrame) and (blank := ~drawn(table.geometry)).any():
         notice(f"{path}: the shapes of row {listing(table.index[blank])} are empty, or could not be read.")
-    return table, ""
+    return table, titles
 
 
 def read_shapes(path: str | Path) -> pd.DataFrame | None:
@@ -76,7 +81,8 @@ def _refuse_lost_features(content: bytes, read: int, source: object) -> None:
 
 def tidied(table: pd.DataFrame, source: str, request: Request) -> pd.DataFrame:
     if not isinstance(table, gpd.GeoDataFrame) or table.active_geometry_name is None:
-        return tables.from_frame(table if type(table) is pd.DataFrame else pd.DataFrame(table), source, request)
+        plain = tables.from_frame(table if type(table) is pd.DataFrame else pd.DataFrame(table), source, request)
+        return with_written_shapes(plain, source)
     plain = tables.from_frame(pd.DataFrame(table.drop(columns=table.active_geometry_name)), source, request)
     tidy = gpd.GeoDataFrame(plain, geometry=table.geometry.to_numpy(), crs=table.crs)
     tidy.attrs = table.attrs | plain.attrs
@@ -125,20 +131,40 @@ def projected(shapes: gpd.GeoSeries, crs: object) -> gpd.GeoSeries:
 
 def in_metres(shapes: gpd.GeoSeries, names: pd.Series, source: str, notes: list[str]) -> gpd.GeoSeries:
     """The shapes projected, labelled truly and made valid. `names` are their codes. Repairs go in `notes`."""
-    points, owners = shapely.get_coordinates(shapes.to_numpy(), return_index=True)
-    if len(broken := np.unique(owners[~np.isfinite(points).all(axis=1)])):
-        said = f"{source}: the shapes of {listing(names.iloc[broken])} have coordinates that are not numbers"
-        notes.append(notice(f"{said}, and were left out."))
-        shapes = shapes.mask(np.isin(np.arange(len(shapes)), broken), None)
-        if not drawn(shapes).any():
-            raise InputError(f"{said}. Mend them.")
-    shapes = _truly_labelled(shapes, names, source, notes)
+    shapes = truly_labelled(without_strays(shapes, names, source, notes), names, source, notes)
     if shapes.crs is not None and not projection.keeps_metres(shapes.crs):
         if shapes.crs.geodetic_crs is None:  # A local grid, in feet say, which is tied to no place on Earth.
             unit = shapes.crs.axis_info[0].unit_conversion_factor
             shapes = shapes.scale(unit, unit, origin=(0, 0)).set_crs(None, allow_override=True)
         else:
             shapes = shapes.to_crs(_plane_for(shapes))
+    return made_valid(shapes, names, source, notes)
+
+
+def without_strays(shapes: gpd.GeoSeries, names: pd.Series, source: str, notes: list[str]) -> gpd.GeoSeries:
+    """The shapes less any whose coordinates are not numbers, or are in other units than most."""
+    points, owners = shapely.get_coordinates(shapes.to_numpy(), return_index=True)
+    broken = np.isin(np.arange(len(shapes)), owners[~np.isfinite(points).all(axis=1)])
+    whole = np.where(broken, None, shapes.to_numpy())
+    reach = np.abs(shapely.bounds(whole)).max(axis=1)
+    degrees = (reach <= 180) & (shapely.get_dimensions(whole) == 2) & (shapely.area(whole) < 1)
+    metres = reach > 360
+    fewer, said = (degrees, "degrees") if degrees.sum() < metres.sum() else (metres & degrees.any(), "metres")
+    for stray, fault in (
+        (broken, "have coordinates that are not numbers"),
+        (fewer, f"look like {said}, unlike the rest"),
+    ):
+        if stray.any():
+            fault = f"{source}: the shapes of {listing(names[stray], EVERY)} {fault}"
+            shapes = shapes.mask(stray, None)
+            if not drawn(shapes).any():
+                raise InputError(f"{fault}. Mend them.")
+            notes.append(caution(f"{fault}, and were left out."))
+    return shapes
+
+
+def made_valid(shapes: gpd.GeoSeries, names: pd.Series, source: str, notes: list[str]) -> gpd.GeoSeries:
+    """The shapes with each invalid one mended. Parts that overlap are joined, and do not cancel."""
     invalid = drawn(shapes) & ~shapes.is_valid
     if invalid.any():
         notes.append(notice(f"{source}: mended the invalid polygons of {listing(names[invalid])}."))
@@ -206,7 +232,8 @@ def _layer(place: str | Path | bytes, wanted: str | None, file: Path) -> str | N
     return names[0]
 
 
-def _truly_labelled(shapes: gpd.GeoSeries, names: pd.Series, source: str, notes: list[str]) -> gpd.GeoSeries:
+def truly_labelled(shapes: gpd.GeoSeries, names: pd.Series, source: str, notes: list[str]) -> gpd.GeoSeries:
+    """The shapes under the coordinate system that their numbers show, whatever their file says."""
     bounds = shapes.total_bounds.reshape(2, 2)
     said_degrees = shapes.crs is not None and shapes.crs.is_geographic
     seem_degrees = looks_like_degrees(bounds)
@@ -223,7 +250,9 @@ def _truly_labelled(shapes: gpd.GeoSeries, names: pd.Series, source: str, notes:
         if said_degrees:
             raise InputError(f"{source}: its shapes are labelled as degrees but are not. Set the right CRS.")
     if shapes.crs is not None and shapes.crs.is_geographic and seem_swapped(bounds, names):
-        raise InputError(f"{source}: its latitudes and longitudes seem to be swapped. Put longitude (x) first.")
+        beyond = np.abs(shapely.bounds(shapes.to_numpy())[:, 1::2]).max(axis=1) > 90
+        rows = f" in {listing(names[beyond], EVERY)}" * bool(0 < beyond.sum() < drawn(shapes).sum())
+        raise InputError(f"{source}: its latitudes and longitudes seem to be swapped{rows}. Put longitude (x) first.")
     return shapes
 
 

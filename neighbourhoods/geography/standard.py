@@ -8,7 +8,13 @@ import pandas as pd
 
 from neighbourhoods.errors import Notice
 from neighbourhoods.files import tables
-from neighbourhoods.files.missing import blanked, refuse_coded_identifiers, refuse_spellings, refuse_undeclared
+from neighbourhoods.files.missing import (
+    blanked,
+    check_leading_zeros,
+    refuse_coded_identifiers,
+    refuse_spellings,
+    refuse_undeclared,
+)
 from neighbourhoods.files.request import Missing, Request, attach, codes_of, declared, remarks_on
 from neighbourhoods.geography import headers, provenance, shapes
 from neighbourhoods.geography.areas import Geography, is_scored_from_imd, standard_score
@@ -104,6 +110,8 @@ def _check_identifiers(table: pd.DataFrame, source: str, missing: Missing | None
             refuse_spellings(table, "market", source)
     problem = "is a duplicate of an earlier row. Keep one row for each area"
     tables.refuse(table, table["area"].duplicated(), "area", source, problem)
+    for name in table.columns.intersection(IDENTIFIERS):
+        check_leading_zeros(table, name, missing, source)
 
 
 def check_numbers(table: pd.DataFrame, source: str, missing: Missing | None = None) -> None:

@@ -7,17 +7,21 @@ import pandas as pd
 from neighbourhoods.errors import listing, notice
 from neighbourhoods.files import tables
 from neighbourhoods.files.missing import blanked
+from neighbourhoods.files.request import Missing, codes_of
 from neighbourhoods.geography.codes import US_PREFIX
 
 # What the American Community Survey writes where it has no estimate or no margin of error.
 _ANNOTATIONS = (-999999999, -888888888, -666666666, -555555555, -333333333, -222222222)
 
 
-def without_annotations(table: pd.DataFrame, source: str) -> pd.DataFrame:
-    """A table of the Bureau's with its codes for no estimate as missing values. Any other table passes through."""
-    if not table.columns.str.fullmatch(r"[a-z]{1,2}\d{2,5}[a-z]{0,2}(_c\d\d)?_\d{3,4}p?[em]").any():
-        return table
-    blank = blanked(table, _ANNOTATIONS, source)
+def without_annotations(table: pd.DataFrame, source: str, missing: Missing | None) -> pd.DataFrame:
+    """A table with the Bureau's codes for no estimate as missing values, unless `missing` vouches for their column.
+
+    The Bureau's products and the programs that fetch them head their columns in many ways, and no real figure is one of
+    these codes. So the codes are known by their values alone.
+    """
+    doubted = [name for name in table if name != "geometry" and codes_of(missing, name) != ()]
+    blank = blanked(table, dict.fromkeys(doubted, _ANNOTATIONS), source)
     lost = table.count() - blank.count()
     if lost.any():
         notice(

@@ -6,9 +6,10 @@ from typing import Any
 from neighbourhoods.choice.sources import BUILT_IN
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.files.settings import beside, flattened, located, read_toml, refuse_unknown
+from neighbourhoods.files.units import amount
 from neighbourhoods.geography.covariates import check_declared
 from neighbourhoods.geography.generate import generate_region
-from neighbourhoods.geography.pair_files import pairs_beside
+from neighbourhoods.geography.pair_sources import pairs_beside
 from neighbourhoods.geography.standard import read_geography
 from neighbourhoods.scenarios.scenario import Scenario, set_sweep
 from neighbourhoods.scenarios.settings import RunSettings
@@ -88,7 +89,8 @@ def _with_paths(path: str | Path, values: dict[str, Any]) -> dict[str, Any]:
 def _baseline(path: str | Path, table: dict[str, Any]) -> dict[str, Any]:
     for key in sorted(table.keys() & set(_WHOLE_RUN)):
         raise InputError(f"'{key}' is a setting of the whole run. Move it above [baseline].")
-    return {key: beside(path, value) if isinstance(value, str) else value for key, value in table.items()}
+    files = [key for key, value in table.items() if isinstance(value, str) and amount(value, "") is None]
+    return table | {key: beside(path, table[key]) for key in files}
 
 
 def _policy(path: str | Path, number: int, entry: Any) -> Policy:

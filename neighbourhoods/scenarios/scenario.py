@@ -19,10 +19,11 @@ from neighbourhoods.files.settings import located, suggests_keywords
 from neighbourhoods.geography.areas import Geography, following
 from neighbourhoods.geography.generate import generate_region
 from neighbourhoods.geography.household_files import HouseholdSource
-from neighbourhoods.geography.pair_files import PairSources, files_in
+from neighbourhoods.geography.pair_sources import PairSources, files_in
 from neighbourhoods.progress import Monitor, Progress
 from neighbourhoods.scenarios import sweeps
 from neighbourhoods.scenarios.execution.assembly import Assembly
+from neighbourhoods.scenarios.execution.cluster import Scheduler
 from neighbourhoods.scenarios.execution.preparation import check_plan, record_of, try_policies
 from neighbourhoods.scenarios.execution.runner import require_room, run_tasks
 from neighbourhoods.scenarios.execution.store import STARTS, stores
@@ -149,7 +150,7 @@ class Scenario:
         *,
         force: bool = False,
         workers: int | None = None,
-        scheduler: str | None = None,
+        scheduler: Scheduler | None = None,
         cache: str | Path | None = None,
         progress: bool | Monitor = True,
     ) -> Results:
@@ -164,7 +165,7 @@ class Scenario:
         workers
             How many replicates to run at once. By default, one for each core.
         scheduler
-            The address of a Dask scheduler, to run on its workers.
+            The address of a Dask scheduler, or a Dask `Client`, to run on its workers.
         cache
             A folder for calibrated starts, to share among runs. By default it is `starts` in `out`.
         progress
@@ -200,7 +201,7 @@ class Scenario:
         *,
         force: bool = False,
         workers: int | None = None,
-        scheduler: str | None = None,
+        scheduler: Scheduler | None = None,
         cache: str | Path | None = None,
         progress: bool | Monitor = True,
     ) -> pd.DataFrame:
@@ -218,7 +219,7 @@ class Scenario:
         workers
             How many replicates to run at once. By default, one for each core.
         scheduler
-            The address of a Dask scheduler, to run on its workers.
+            The address of a Dask scheduler, or a Dask `Client`, to run on its workers.
         cache
             A folder for calibrated starts, to share among runs. By default it is `starts` in `out`.
         progress
@@ -244,7 +245,7 @@ class Scenario:
         folder: Path | None,
         force: bool,
         workers: int | None,
-        scheduler: str | None,
+        scheduler: Scheduler | None,
         cache: str | Path | None,
         progress: bool | Monitor,
     ) -> pd.DataFrame:

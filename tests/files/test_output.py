@@ -2,13 +2,16 @@ import errno
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 from neighbourhoods import InputError
-from neighbourhoods.files import output
+from neighbourhoods.errors import InputError
+from neighbourhoods.files import locks, output
 from neighbourhoods.files.settings import beside, read_toml
 
 
@@ -77,10 +80,47 @@ def test_draws_are_written_without_hdf5_touching_the_disk(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
-def test_half_written_files_are_cleared_once_their_writer_is_dead(tmp_path):
+def test_half_written_files_are_cleared_once_their_writer_is_known_to_be_dead(tmp_path):
     with subprocess.Popen([sys.executable, "-c", ""]) as dead:
         pass
-    for writer in (dead.pid, os.getpid()):
-        (tmp_path / f".partial-{writer}-areas.parquet").write_text("half")
-    output.clear_partials(tmp_path)
-    assert [path.name for path in tmp_path.iterdir()] == [f".partial-{os.getpid()}-areas.parquet"]
+    here = output.machine()
+    kept = {f".partial-{here}.{os.getpid()}-a.npz", f".partial-00000000.{dead.pid}-a.npz"}
+    abandoned = tmp_path / ".partial-00000000.1-b.npz"
+    for name in (*kept, abandoned.name, f".partial-{here}.{dead.pid}-a.npz"):
+        (tmp_path / name).write_text("half")
+    os.utime(abandoned, (0, 0))
+    with output.atomic(tmp_path / "whole.txt") as partial:
+        assert partial.name.startswith(f".partial-{here}.{os.getpid()}-")
+        output.clear_partials(tmp_path)
+        assert {path.name for path in tmp_path.iterdir()} == kept
+        partial.write_text("whole")
+
+
+def test_no_flipped_bit_changes_stored_arrays_unnoticed(tmp_path):
+    arrays = {"a": np.arange(1200.0), "b": np.arange(3)}  # The first is longer than a zip file reads ahead.
+    path = tmp_path / "a.npz"
+    np.savez(path, **arrays)
+    whole = path.read_bytes()
+    for place in (*range(200), *range(len(whole) - 330, len(whole))):
+        for bit in (1, 8, 64):
+            path.write_bytes(whole[:place] + bytes([whole[place] ^ bit]) + whole[place + 1 :])
+            with suppress(ValueError, OSError):
+                found = output.read_arrays(path)
+                assert found.keys() == arrays.keys() and all(np.array_equal(found[key], arrays[key]) for key in arrays)
+
+
+def test_a_lock_that_binds_only_its_own_machine_still_keeps_another_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(locks.Lock, "_take", lambda *_: None)
+    monkeypatch.setattr(locks, "_BEAT", 0.05)
+    path = tmp_path / "lock"
+    first = locks.Lock(path, tmp_path)
+    first.write({"kind": "run"})
+    left_by_a_dead_job = path.read_bytes()
+    monkeypatch.setattr(locks, "machine", lambda: "another")
+    with pytest.raises(InputError, match="Another job is writing"):
+        locks.Lock(path, tmp_path)
+    first.release()
+    path.write_bytes(left_by_a_dead_job)
+    second = locks.Lock(path, tmp_path)
+    assert second.read() == {"kind": "run"}
+    second.release()

@@ -22,7 +22,7 @@ from neighbourhoods.files import tables
 from neighbourhoods.files.missing import refuse_undeclared
 from neighbourhoods.geography.areas import Geography, pairs_of, positions_of
 from neighbourhoods.geography.covariates import usable
-from neighbourhoods.geography.pair_files import PairSources
+from neighbourhoods.geography.pair_sources import PairSources
 from neighbourhoods.population.shares import derived_share, margins_of
 
 _MADE = (*IDENTIFIERS, "chosen", CORRECTION)

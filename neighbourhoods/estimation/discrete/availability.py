@@ -11,19 +11,12 @@ from neighbourhoods.estimation.discrete.formulas import columns_named
 from neighbourhoods.estimation.discrete.settings import LogitSettings
 from neighbourhoods.expressions import Expression, columns_of
 from neighbourhoods.files import tables
+from neighbourhoods.files.units import as_flags
 
 AVAILABLE = "available"
 AVAILABLE_NAMES = (AVAILABLE, "availability", "is_available", "avail", "av")
 _MOST_CODES = 4  # Yes, no, and a survey's codes for no answer.
 _MOST_BLANK = 0.05
-_WORDS = {"yes": 1, "no": 0, "y": 1, "n": 0, "true": 1, "false": 0}
-
-
-def as_flags(column: pd.Series) -> pd.Series:
-    """Yes and no as 1 and 0. Anything else is left as it is."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column
-    return column.map(lambda word: _WORDS.get(str(word).lower(), word))
 
 
 def flags_in(condition: str | None) -> set[str]:

@@ -31,7 +31,7 @@ from neighbourhoods.estimation.flows import long_flows
 from neighbourhoods.estimation.folder import warning_of, with_cautions
 from neighbourhoods.files.folders import hold_if
 from neighbourhoods.files.output import digest
-from neighbourhoods.geography.pair_files import PairSources, files_in
+from neighbourhoods.geography.pair_sources import PairSources, files_in
 from neighbourhoods.progress import Monitor
 from neighbourhoods.version import __version__
 

@@ -46,7 +46,8 @@ def read_histories(problem: Problem, table: pd.DataFrame, used: Sequence[str]) -
         fault = "gives no reason. Mark stays that had not ended with 1 in a column 'running'"
         tables.refuse(table, table["reason"].isna(), "reason", source, fault)
         table = table.assign(running=0)
-    tables.refuse(table, ~tables.numbers(table, "running", source).isin([0, 1]), "running", source, "should be 0 or 1")
+    table = table.assign(running=tables.numbers(table, "running", source))
+    tables.refuse(table, ~table["running"].isin([0, 1]), "running", source, "should be 0 or 1")
     stayer = table["reason"].isin([settings.no_move] if settings.no_move else []).to_numpy()
     running = (table["running"] == 1).to_numpy() & ~stayer
     years = _bands(table, source, settings.thresholds, banded, running, stayer)
@@ -96,9 +97,8 @@ def _bands(
     """A finished stay is known to have ended within its window, which may cut its band short."""
 
     def column(name: str) -> np.ndarray:
-        values = tables.numbers(
-            table.assign(**{name: table[name].replace([np.inf, "Inf", "inf"], np.nan)}), name, source
-        )
+        finite = table.assign(**{name: table[name].replace([np.inf, "Inf", "inf"], np.nan)})
+        values = tables.numbers(tables.timed(finite, name, "years", source), name, source)
         tables.refuse(
             table, values < 0, name, source, "is not a length of time. Declare codes for no answer in 'missing'"
         )

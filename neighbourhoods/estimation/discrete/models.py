@@ -13,7 +13,7 @@ from neighbourhoods.estimation.discrete.settings import Codes, Errors, LogitSett
 from neighbourhoods.estimation.discrete.stays import formula_columns
 from neighbourhoods.estimation.discrete.table import Data
 from neighbourhoods.files.settings import suggests_keywords
-from neighbourhoods.geography.pair_files import PairSources
+from neighbourhoods.geography.pair_sources import PairSources
 from neighbourhoods.progress import Monitor
 
 if TYPE_CHECKING:

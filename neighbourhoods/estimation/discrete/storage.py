@@ -54,8 +54,7 @@ def _write(fitted: Fitted, folder: Path) -> None:
 
 def open_fitted(folder: Path, record: dict[str, Any]) -> Fitted:
     try:
-        with np.load(folder / "solution.npz", allow_pickle=False) as file:
-            solution = _solution(dict(file))
+        solution = _solution(output.read_arrays(folder / "solution.npz"))
         if record["errors"] == "posterior":
             import xarray as xr
 

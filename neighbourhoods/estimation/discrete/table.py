@@ -14,11 +14,12 @@ import pandas as pd
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.estimation import records
 from neighbourhoods.estimation.discrete import design
-from neighbourhoods.estimation.discrete.availability import as_flags, availability
+from neighbourhoods.estimation.discrete.availability import availability
 from neighbourhoods.estimation.discrete.settings import LogitSettings, SharedSettings, StaySettings
 from neighbourhoods.expressions import categorical_names
 from neighbourhoods.files import loading, tables
 from neighbourhoods.files.missing import Missing, blanked
+from neighbourhoods.files.units import as_flags
 
 if TYPE_CHECKING:
     from neighbourhoods.geography.areas import Geography

@@ -124,7 +124,8 @@ class Fit:
             raise InputError("This fit is of flows, so it has no single households. Its total is in fit.json.")
         if "survey" in self.record and self.posterior is not None:
             raise InputError("This fit's draws were adjusted for a survey's design, so they give no log-likelihoods.")
-        return FittedPanel(self._problem, self.behaviour, self.posterior).log_likelihoods()
+        parts = FittedPanel(self._problem, self.behaviour, self.posterior).log_likelihoods()
+        return self._with_own_ids(parts.reset_index()).set_index("household")
 
     def predict(
         self, replicates: int = 100, *, new_households: bool = False, seed: int = 1, progress: bool | Monitor = True
@@ -148,9 +149,10 @@ class Fit:
         Returns
         -------
         DataFrame
-            The panels one after another, told apart by `replicate`.
+            The panels one after another, told apart by `replicate`. Numbered households stay numbers.
         """
-        return predictive.panels(fitted_panel(self), predictive.Replication(replicates, new_households, seed, progress))
+        replication = predictive.Replication(replicates, new_households, seed, progress)
+        return self._with_own_ids(predictive.panels(fitted_panel(self), replication))
 
     def check(
         self, replicates: int = 200, *, new_households: bool = False, seed: int = 1, progress: bool | Monitor = True
@@ -203,6 +205,10 @@ class Fit:
             output.write_text(f"{self!r}\n\n{odds.as_text(self.tables())}\n", held.path / "tables.txt")
             output.write_text(output.stamped("fit", self.record), held.path / "fit.json")
         return held.path
+
+    def _with_own_ids(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table whose households are whole numbers if they were in the user's panel, so that the two merge."""
+        return table.astype({"household": "int64"}) if self.record.get("numbered_households") else table
 
     @cached_property
     def _problem(self) -> Problem:

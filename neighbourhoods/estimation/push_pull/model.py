@@ -18,7 +18,7 @@ from neighbourhoods.files.folders import hold_if
 from neighbourhoods.files.missing import Missing
 from neighbourhoods.files.settings import suggests_keywords
 from neighbourhoods.geography.areas import Geography
-from neighbourhoods.geography.pair_files import PairSources, files_in
+from neighbourhoods.geography.pair_sources import PairSources, files_in
 from neighbourhoods.progress import Monitor
 
 CHECKPOINT = "checkpoint.npz"

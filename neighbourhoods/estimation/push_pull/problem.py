@@ -25,7 +25,7 @@ from neighbourhoods.expressions import columns_of
 from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import Geography, pairs_of, require_columns
 from neighbourhoods.geography.covariates import declaring, without_empty_areas
-from neighbourhoods.geography.pair_files import PairSources
+from neighbourhoods.geography.pair_sources import PairSources
 from neighbourhoods.limits import require_memory
 from neighbourhoods.population.covariates import check_features, check_returns, tell_if_lacking
 
@@ -48,6 +48,8 @@ class Problem:
         For each of those, ±1 if it is lognormal and otherwise 0.
     survey
         If the model has sampling weights or clusters, the sample that `records` were weighted from.
+    numbered
+        Whether the user's table has whole numbers for its households, which are held here as text.
     movers_only
         Whether nobody stays, so that the model is of the destination alone.
     chosen, weight
@@ -76,7 +78,9 @@ class Problem:
         geography = with_pairs(geography, pairs, names_read(written), settings.missing)
         measures = list(pairs_of(geography).measures)
         area_columns = [*geography.areas.columns, *changing]
-        table, self.source = read_data(data, settings, written, geography, [*area_columns, *measures])
+        headers = [one.header for one in pairs_of(geography).measures.values()]
+        table, self.source = read_data(data, settings, written, geography, [*area_columns, *measures, *headers])
+        self.numbered = "household" in table and tables.were_numbers(table, "household")
         derived = Derived(names_read(written), table, area_columns, changing)
         area_columns += derived.of_areas
         outline = Utility(written, area_columns, [*reading.household_columns(table), *derived.of_households], measures)

@@ -1,20 +1,17 @@
 """Running a scenario's tasks, on this machine's cores or on a Dask cluster."""
 
-import pickle
 from collections.abc import Iterator
-from dataclasses import replace
-
-import pandas as pd
 
 from neighbourhoods import limits, threads
-from neighbourhoods.errors import InputError, notice, quiet
+from neighbourhoods.errors import notice
 from neighbourhoods.geography.areas import pairs_of
 from neighbourhoods.progress import Monitor, Progress
-from neighbourhoods.scenarios.execution.store import TaskStore, code_version
+from neighbourhoods.scenarios.execution.cluster import Scheduler, on_cluster
+from neighbourhoods.scenarios.execution.store import TaskStore
 from neighbourhoods.scenarios.execution.tasks import Plan, Task
 from neighbourhoods.scenarios.outputs.recording import Arrays
-from neighbourhoods.simulation.calibration.burn_in import Start
 from neighbourhoods.simulation.markets.pair_tables import KEPT
+from neighbourhoods.simulation.markets.projection import projections_of
 from neighbourhoods.simulation.policies.connect import Connect
 
 _BYTES_A_HOUSEHOLD = 800  # At the peak of a policy arm, with steele2016's tastes.
@@ -22,8 +19,6 @@ _BYTES_WITH_AGEING = 1500  # About twice the peak of a baseline alone, to allow 
 _BYTES_A_CLASS_AND_AREA = 700
 _BYTES_A_RESULT = 70  # For one arm, replicate, year and area, with the copies made in writing.
 _BYTES_AT_REST = 600e6
-_SECONDS_TO_CONNECT = 15
-_SECONDS_FOR_WORKERS = 300
 
 
 def run_tasks(
@@ -31,7 +26,7 @@ def run_tasks(
     parts: TaskStore,
     starts: TaskStore,
     workers: int | None,
-    scheduler: str | None,
+    scheduler: Scheduler | None,
     progress: bool | Monitor,
 ) -> Iterator[tuple[Task, Arrays]]:
     """Every task's arrays, in no set order. Each is in its store before it is yielded."""
@@ -62,7 +57,7 @@ def run_tasks(
         if scheduler is None:
             yield from threads.each(here, waiting, workers)
             return
-        for task, part, start in _on_cluster(plan, waiting, starts, scheduler):
+        for task, part, start in on_cluster(plan, waiting, starts, scheduler):
             parts.put(task, part)
             if start is not None:
                 starts.put(task, start)
@@ -71,10 +66,15 @@ def run_tasks(
 
 
 def require_room(plan: Plan, pair_features: int, workers: int | None, remote: bool) -> None:
-    """Refuse a run that cannot fit in memory, and say which `sample` would."""
+    """Refuse a run that cannot fit in memory in its largest year, and say which `sample` would."""
     settings = plan.settings
     areas = plan.geography.areas
     markets = areas.groupby("market")["households"].agg(["sum", "size"])
+    first = markets["sum"].astype(float)
+    markets["sum"] = first * (1 + settings.years * max(settings.entry_rate - settings.exit_rate, 0))
+    for market, projection in zip(markets.index, projections_of(plan.geography, settings), strict=False):
+        largest = max(projection.totals(year)["households"] for year in range(settings.years + 1))
+        markets.loc[market, "sum"] += largest - first[market]
     busy = markets.loc[[task.market for task in plan.tasks()[: 0 if remote else workers or threads.available()]]]
     result = _BYTES_A_RESULT * (3 if settings.ageing else 1)
     fixed = _BYTES_AT_REST + len(plan.arms) * settings.replicates * len(plan.years) * len(areas) * result
@@ -88,57 +88,7 @@ def require_room(plan: Plan, pair_features: int, workers: int | None, remote: bo
     remedy = "Run fewer replicates, years or markets at a time, or fewer workers."
     if fitting >= 0.001:
         remedy = f"Set sample = {fitting // 0.001 / 1000:g} to fit, or use fewer workers."
+    if markets["sum"].sum() > 2 * first.sum():
+        grown = f"Its {first.sum():,.0f} households grow to {markets['sum'].sum():,.0f}"
+        remedy = f"{grown}, so check the rates of growth: 0.008 is 0.8% a year. {remedy}"
     limits.require_memory(fixed + whole * settings.sample, "This run", remedy)
-
-
-def _on_cluster(
-    plan: Plan, tasks: list[Task], starts: TaskStore, scheduler: str
-) -> Iterator[tuple[Task, Arrays, Start | None]]:
-    """The tasks' results from a cluster, which needs no shared disk. The scheduler repeats the work of lost workers."""
-    try:
-        import cloudpickle
-        import distributed
-    except ImportError:
-        raise InputError("A scheduler needs Dask. Install the project with its 'cluster' extra.") from None
-    try:
-        client = distributed.Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`."
-        ) from None
-    with client:
-        if not client.nthreads():
-            notice(f"The scheduler has no workers yet. Start some with `dask worker {scheduler}`.")
-            try:
-                client.wait_for_workers(1, timeout=_SECONDS_FOR_WORKERS)
-            except TimeoutError:
-                raise InputError(f"No worker joined {scheduler} in {_SECONDS_FOR_WORKERS} seconds.") from None
-        whole = pd.DataFrame(plan.geography.whole().areas).drop(columns="geometry", errors="ignore")
-        packed = cloudpickle.dumps(replace(plan, geography=replace(plan.geography, _whole=whole)))
-        shared = client.submit(_unpack, packed, code_version(), pure=False)
-        waiting = iter(tasks)
-        running = distributed.as_completed(loop=client.loop)
-        while True:  # Only a few tasks are out at once, so that their starts need not all be in memory.
-            while running.count() < 2 * max(1, sum(client.nthreads().values())) and (task := next(waiting, None)):
-                running.add(client.submit(_remotely, shared, *task, starts.get(task), pure=False))
-            if running.is_empty():
-                return
-            try:
-                yield next(running).result()
-            except distributed.KilledWorker:
-                raise InputError(
-                    "A task killed one worker after another. Give them more memory, or lower 'sample'."
-                ) from None
-
-
-def _unpack(packed: bytes, version: str) -> Plan:
-    if version != code_version():
-        raise InputError("A worker has a different release of neighbourhoods. Install the same one everywhere.")
-    return pickle.loads(packed)
-
-
-def _remotely(plan: Plan, market: str, replicate: int, start: Start | None) -> tuple[Task, Arrays, Start | None]:
-    task = Task(market, replicate)
-    made = [None]
-    with threads.alone(), quiet():
-        return task, plan.carry_out(task, start, made.append, lambda: None), made[-1]  # type: ignore[arg-type]

@@ -6,7 +6,6 @@ import json
 import pickle
 import shutil
 import uuid
-import zipfile
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.files.output import atomic, digest, stamped, unstamped
+from neighbourhoods.files.output import atomic, digest, read_arrays, stamped, unstamped
 from neighbourhoods.geography.areas import own_households_of, pairs_of
 from neighbourhoods.scenarios.execution.baselines import PREFIX
 from neighbourhoods.scenarios.execution.tasks import Plan, Task
@@ -55,10 +54,9 @@ class TaskStore:
         if not self.has(task):
             return None
         try:
-            with np.load(self._path(task), allow_pickle=False) as stored:
-                arrays = dict(stored)
+            arrays = read_arrays(self._path(task))
             header = arrays.pop("header").tobytes()
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        except (OSError, ValueError, KeyError):
             return None
         unstamped(self._kind, header, self._path(task))
         return arrays
@@ -183,9 +181,14 @@ def code_version() -> str:
     return _hash([path.read_text("utf-8") for path in [package / "expressions.py", *paths]])
 
 
+def own_classes(kind: type) -> list[type]:
+    """A class and its bases, as far as the user wrote them."""
+    return [base for base in kind.__mro__ if base.__module__.partition(".")[0] not in _LIBRARIES]
+
+
 def _source(kind: type) -> str:
     """What identifies a class. One whose source cannot be found never matches an earlier run's."""
-    own = [base for base in kind.__mro__ if base.__module__.partition(".")[0] not in _LIBRARIES]
+    own = own_classes(kind)
     try:
         return "".join(inspect.getsource(inspect.getmodule(base) or base) for base in own) + kind.__qualname__
     except (OSError, TypeError):

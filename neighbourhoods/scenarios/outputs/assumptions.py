@@ -3,9 +3,10 @@
 from neighbourhoods.choice.access import Access, accesses_among
 from neighbourhoods.choice.start_columns import start_column_gaps
 from neighbourhoods.choice.utility import Utility
-from neighbourhoods.errors import Caution, notice
+from neighbourhoods.errors import Caution, caution, notice
 from neighbourhoods.files.tables import column_name
 from neighbourhoods.geography.areas import own_households_of, pairs_of
+from neighbourhoods.geography.polygons import notes_on
 from neighbourhoods.population.households import population_notes
 from neighbourhoods.population.tenures import tenure_notes
 from neighbourhoods.scenarios.execution.tasks import Plan
@@ -19,6 +20,7 @@ from neighbourhoods.simulation.markets.requirements import decay_feature, follow
 from neighbourhoods.simulation.policies.connect import Connect
 from neighbourhoods.simulation.policies.for_households import Restrict, Tastes
 from neighbourhoods.simulation.policies.for_places import Build, Regenerate
+from neighbourhoods.simulation.policies.policy import shapes_of
 from neighbourhoods.simulation.settings.rules import ASSUMED_MOVE_RATE
 
 _FEW_HOUSEHOLDS = 100  # To an area, below which chance alone visibly inflates the indices.
@@ -31,6 +33,10 @@ def assumptions(plan: Plan, utility: Utility) -> list[str]:
     behaviour = plan.behaviour
     stated: list[str] = [Caution("The geography is synthetic: it is not a real place.")] if geography.synthetic else []
     stated += [*geography.notes, *behaviour.notes, *_gaps(plan, utility)]
+    for polygons in (shapes_of(policy) for policy, _ in plan.policies):
+        stated += [] if polygons is None else [note for note in notes_on(polygons, geography) if note not in stated]
+    for market in geography.areas["market"].drop_duplicates(keep=False):
+        stated.append(caution(f"The market {market} has only one area, so nobody in it can move."))
     if rules.calibrate:
         stated.append(
             "A steady baseline is an assumption, not a forecast. "

@@ -33,7 +33,7 @@ _WHOLE = {
     "waves_here": (1, OLDEST + 1),
 }
 KNOWN = tuple(dict.fromkeys([*COLUMNS, *_WHOLE]))
-_LEAST_TYPICAL_INCOME = 4000  # Pounds a year. Weekly and monthly incomes, and thousands, fall below it.
+_TYPICAL_INCOMES = (4000, 1e6)  # Pounds a year. Weekly and monthly incomes and thousands fall below, and pence above.
 _FURTHEST_LOG_INCOME = 3.0
 
 
@@ -113,10 +113,10 @@ def _check_numbers(own: OwnHouseholds, rules: Rules) -> None:
             problem = "should be 0 or 1" if most == 1 else f"should be a whole number from {least} to {most}"
             tables.refuse(table, ~values.between(least, most) | (values % 1 != 0), name, source, problem)
     if "income" in table:
-        tables.refuse(table, table["income"] <= 0, "income", source, "should be above zero, in pounds a year")
-        if rules.check_money and (typical := table["income"].median()) < _LEAST_TYPICAL_INCOME:
+        typical = table["income"].median()
+        if rules.check_money and not _TYPICAL_INCOMES[0] <= typical <= _TYPICAL_INCOMES[1]:
             raise InputError(
-                f"{source}: the median 'income' is {typical:,.6g}, and incomes are in pounds a year. Convert them; "
+                f"{source}: the median 'income' is {typical:,.7g}, and incomes are in pounds a year. Convert them; "
                 "or if they are right, set check_money = false."
             )
     if "log_income" in table and abs(mean := table["log_income"].mean()) > _FURTHEST_LOG_INCOME:

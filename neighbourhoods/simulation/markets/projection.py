@@ -3,17 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError, Notice, listing, suggest
+from neighbourhoods.errors import Caution, InputError, Notice, listing, suggest
 from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.baseline_files import years_from_start
 from neighbourhoods.geography.codes import why_unmatched
 from neighbourhoods.population.age_bands import age_bands, bands_within, span_of
 from neighbourhoods.simulation.markets import rebasing
 from neighbourhoods.simulation.settings.baseline import Baseline
 from neighbourhoods.simulation.settings.rules import Rules, dwellings_of
 
-CALENDAR = 1000  # A year beyond this is a calendar year.
-_TWO_DIGITS = 10  # Years that all lie from this to 99 may be calendar years that lack their century.
 _TENURE_SLACK = 0.05  # How far the tenures may be from adding up to the households.
 _AS_COUNTS = "Give both as counts, not thousands or shares, for the same boundary."
 
@@ -93,9 +92,16 @@ class Projection:
         return {str(name): values.round(4).tolist() for name, values in asked.items()}
 
     def notes_for(self, years: int) -> list[Notice]:
-        """The `notes`, and whether the building stops before a run does."""
+        """The `notes`, and whether the building starts after a run ends or stops before it does."""
         found = self._baseline and self._baseline.table("dwellings")
         last = len(self._dwellings) - 1
+        if (
+            found
+            and "built" in found[0]
+            and not years_from_start(found[0], self._start_year, "").between(1, years).any()
+        ):
+            said = f"{found[1]} has no year in the run, which ends in {self._named(years)}"
+            return [*self.notes, Caution(f"{said}. The baseline builds nothing. Check its years and 'start_year'.")]
         if not found or last >= years:
             return self.notes
         said = f"{found[1]} stops at {self._named(last)}, and the run goes on to {self._named(years)}"
@@ -116,25 +122,9 @@ class Projection:
     def _named(self, year: int) -> str:
         return f"year {year}" if self._start_year is None else str(self._start_year + year)
 
-    def _from_start(self, table: pd.DataFrame, source: str) -> pd.Series:
-        """A table's years, counted from the start of the run."""
-        calendar = table["year"] > CALENDAR
-        if self._start_year is None:
-            problem = "is a calendar year. Set 'start_year' to the year that the geography describes"
-            tables.refuse(table, calendar, "year", source, problem)
-        elif table["year"].between(_TWO_DIGITS, 99).all():
-            problem = f"could lack its century, or count from {self._start_year}. Write calendar years in full"
-            tables.refuse(table, ~calendar, "year", source, problem)
-        years = table["year"] - (self._start_year if calendar.any() else 0)
-        if calendar.any():
-            tables.refuse(table, ~calendar, "year", source, "is not a calendar year, as the others are")
-        if not (years > 0).any():
-            raise InputError(f"{source} has no year after {self._named(0)}, when the run starts. Check 'start_year'.")
-        return years
-
     def _building(self, areas: pd.DataFrame, first: np.ndarray, table: pd.DataFrame, source: str) -> np.ndarray:
         """Dwellings [year, area]."""
-        years = self._from_start(table, source).to_numpy()
+        years = years_from_start(table, self._start_year, source).to_numpy()
         places = pd.Index(areas["area"]).get_indexer(table["area"])
         rows = pd.DataFrame({"year": years, "place": places, "value": table[table.columns[-1]].to_numpy(float)})
         rows = rows[places >= 0]
@@ -162,8 +152,12 @@ class Projection:
             raise InputError(f"{source} takes more dwellings from the area {area} than it has. Mend its rows.")
         for year in np.flatnonzero(unbased.any(axis=1)).tolist():
             self._refuse_jump("dwellings", first.sum() + unbased[: year + 1].sum(), year, first.sum(), source)
+        path = pd.Series(stock.sum(axis=1))
         if "built" not in table:
-            self._refuse_impossible("dwellings", pd.Series(stock.sum(axis=1)), source)
+            self._refuse_impossible("dwellings", path, source)
+        for year in rebasing.impossible_years("dwellings", path)[:1]:
+            said = self._beside(source, f"{self._market}'s dwellings", path[year], year, path[0])
+            self.notes.append(Caution(f"{said} If 'built' counts the homes that stand, name it 'dwellings'."))
         return stock
 
     def _gaps_in_stock(self, areas: pd.DataFrame, first: np.ndarray, bases: np.ndarray, source: str) -> np.ndarray:
@@ -209,13 +203,12 @@ class Projection:
             if table.empty:
                 hint = suggest(self._market, named.unique())
                 raise InputError(f"{source} has a gap: it has no rows for the market '{self._market}'. {hint}")
-        given = table.drop(columns=["market", "year"], errors="ignore").set_axis(self._from_start(table, source))
+        years = years_from_start(table, self._start_year, source)
+        given = table.drop(columns=["market", "year"], errors="ignore").set_axis(years)
         self.first |= {name: _total_of(name, areas, source) for name in given}
         if "deprived_share" in given:
             tables.refuse(table, table["deprived_share"] > 1, "deprived_share", source, "should be from 0 to 1")
         given = given.astype(float).sort_index()
-        if given.index[-1] <= 0:
-            raise InputError(f"{source} has no year after {self._named(0)} for {self._market}. Extend it.")
         bases = rebasing.bases_of(given)
         totals = pd.DataFrame({name: self._rebased(name, given[name], bases[name], areas, source) for name in given})
         totals = totals.reindex(range(given.index[-1] + 1))

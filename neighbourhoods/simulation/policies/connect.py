@@ -12,10 +12,10 @@ from neighbourhoods.files.tables import column_name
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.simulation.policies.for_places import LIFE_OF_WORKS
 from neighbourhoods.simulation.policies.levers import Levers
-from neighbourhoods.simulation.policies.policy import Policy, targets_of, unit
+from neighbourhoods.simulation.policies.policy import Policy, Sized, targets_of, unit
 
 
-class Connect(Policy):
+class Connect(Sized):
     """Multiply a travel time by `factor` between the chosen areas and those that `to` picks, both ways.
 
     The change shows in year `start`, and so does the access that follows from it. Households respond a year later.
@@ -24,7 +24,7 @@ class Connect(Policy):
     _kind: ClassVar[str] = "connect"
     _takes_who: ClassVar[bool] = False
     column: str = Field(description="The measure that changes: one from the file of pairs, or distance.")
-    factor: float = Field(gt=0, allow_inf_nan=False, description="What it is multiplied by: 0.5 halves it.")
+    factor: float = Field(gt=0, description="What it is multiplied by: 0.5 halves it.", json_schema_extra=unit("times"))
     to: str | None = Field(
         default=None, description="A condition that picks the areas at the other end. By default, every area."
     )
@@ -49,6 +49,7 @@ class Connect(Policy):
         return super()._names_read | {column_name(self.column), *(Expression(self.to).names if self.to else ())}
 
     def _check(self) -> None:
+        self._refuse_slip("factor", 0, 10, "To cut a time by 20%, write 0.8.")
         if self.to is not None:
             Expression(self.to)
 

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import flattened
 from neighbourhoods.simulation.policies.levers import Levers
-from neighbourhoods.simulation.policies.policy import Policy, unit
+from neighbourhoods.simulation.policies.policy import Policy, Sized, unit
 from neighbourhoods.simulation.settings.rules import check_between
 
 
@@ -98,14 +98,16 @@ class MovingCost(Policy):
         return self._sentence(f"Change the cost of moving by {self.change:+g} in utility")
 
 
-class Income(Policy):
+class Income(Sized):
     """Multiply the yearly incomes of households in the chosen areas by `factor`, and add `amount`.
 
     A household that is lifted over its poverty line is no longer deprived. The transfer is a public cost.
     """
 
     _kind: ClassVar[str] = "income"
-    factor: float = Field(default=1, gt=0, description="What incomes are multiplied by.")
+    factor: float = Field(
+        default=1, gt=0, description="What incomes are multiplied by.", json_schema_extra=unit("times")
+    )
     amount: float = Field(default=0, description="What is then added.", json_schema_extra=unit("£ a year"))
 
     def apply(self, levers: Levers, areas: np.ndarray, households: np.ndarray) -> None:
@@ -114,6 +116,7 @@ class Income(Policy):
     def _check(self) -> None:
         if not self.model_fields_set & {"factor", "amount"}:
             raise InputError("Give a 'factor' to multiply incomes by, or an 'amount' to add.")
+        self._refuse_slip("factor", 0.25, 5, "To raise incomes by 10%, write 1.1.")
 
     def _described(self) -> str:
         return self._sentence(f"Multiply incomes by {self.factor:g} and add £{self.amount:,.0f} a year")

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from neighbourhoods.errors import InputError
 from neighbourhoods.simulation.policies.levers import Levers
-from neighbourhoods.simulation.policies.policy import Policy, unit
+from neighbourhoods.simulation.policies.policy import Policy, Sized, unit
 from neighbourhoods.simulation.settings.rules import check_between
 
 LIFE_OF_WORKS = 60  # The years over which the cost of lasting work is spread.
@@ -30,7 +30,7 @@ class _Works(Policy):
         return self.cost is not None
 
 
-class Regenerate(_Works):
+class Regenerate(_Works, Sized):
     """Add `change` to the deprivation of some areas, in standard deviations. A negative change improves them.
 
     The change shows in year `start`. Households choose on last year's values, so they respond a year later.
@@ -48,6 +48,10 @@ class Regenerate(_Works):
         if self.cost:
             life = LIFE_OF_WORKS if self.end is None else self.end - self.start + 1
             levers.spend(self.cost * levers.first_dwellings[areas].sum(), life)
+
+    def _check(self) -> None:
+        if self.column == "deprivation":
+            self._refuse_slip("change", -6, 6, "It is in standard deviations, and not in points or per cent.")
 
     def _described(self) -> str:
         return self._sentence(f"Change {self.column} by {self.change:+g}{' SD' * (self.column == 'deprivation')}")
@@ -94,7 +98,7 @@ class _StockChange(_Works):
         return f"{100 * (self.share or 0):g}% {'of the' if self._takes_away else 'more'} {kind}"
 
 
-class Build(_StockChange):
+class Build(_StockChange, Sized):
     """Add a number of `dwellings` to each area, or a `share` of its stock, of one `tenure` or in its own mix.
 
     The work is spread evenly from `start` to `end`, and the dwellings remain.
@@ -111,6 +115,7 @@ class Build(_StockChange):
 
     def _check(self) -> None:
         super()._check()
+        self._refuse_slip("share", 0, 2, "To add 20% to the stock, write 0.2. For a number of homes, use 'dwellings'.")
         check_between("affordable", self.affordable, 0, 1)
 
     def _described(self) -> str:

@@ -9,16 +9,12 @@ from pydantic import Field, PrivateAttr, model_validator
 from neighbourhoods.errors import InputError, listing
 from neighbourhoods.expressions import Expression, columns_of
 from neighbourhoods.files.settings import Settings, located
+from neighbourhoods.files.settings import unit as unit
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.polygons import inside_polygons, read_polygons
 from neighbourhoods.simulation.markets.first_prices import with_price
 from neighbourhoods.simulation.policies.conditions import check_levels, truth
 from neighbourhoods.simulation.policies.levers import Levers
-
-
-def unit(name: str) -> dict[str, Any]:
-    """The unit of a field, for forms to show."""
-    return {"unit": name}
 
 
 class Policy(Settings):
@@ -121,6 +117,18 @@ class Policy(Settings):
         return " and ".join(filter(None, parts))  # type: ignore[arg-type]
 
 
+class Sized(Policy):
+    """A policy with a share or a factor that is easily written as a percentage by mistake."""
+
+    check_size: bool = Field(default=True, description="Refuse a share or a factor that seems to be a slip.")
+
+    def _refuse_slip(self, name: str, least: float, most: float, example: str) -> None:
+        if self.check_size and (value := getattr(self, name)) is not None and not least <= value <= most:
+            raise InputError(
+                f"A '{name}' of {value:g} seems to be a slip. {example} If it is meant, set check_size = false."
+            )
+
+
 def name_of(policy: Policy) -> str:
     """A policy's kind, or the name of a user's class."""
     return policy._name
@@ -151,6 +159,11 @@ def cost_is_known(policy: Policy) -> bool:
 def names_read_by(policy: Policy) -> set[str]:
     """The columns and the pair measures that a policy's settings name."""
     return policy._names_read
+
+
+def shapes_of(policy: Policy) -> Any:
+    """Its `polygons` as they were read, or None."""
+    return policy._shapes
 
 
 def describe(policy: Policy) -> str:

@@ -13,7 +13,7 @@ from neighbourhoods.choice.utility import names_read
 from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import located
 from neighbourhoods.geography.areas import Geography, declared_codes
-from neighbourhoods.geography.pair_files import PairSources
+from neighbourhoods.geography.pair_sources import PairSources
 from neighbourhoods.simulation.policies.conditions import FIRST
 from neighbourhoods.simulation.policies.levers import Levers
 from neighbourhoods.simulation.policies.policy import Policy, in_force, name_of, names_read_by, picks_areas, targets_of

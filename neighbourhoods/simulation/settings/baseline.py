@@ -3,20 +3,15 @@
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from pydantic import Field, PrivateAttr, field_serializer, field_validator, model_validator
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.files import tables
-from neighbourhoods.files.loading import load
-from neighbourhoods.files.missing import refuse_undeclared
 from neighbourhoods.files.output import digest
 from neighbourhoods.files.settings import Settings
+from neighbourhoods.geography.baseline_files import KEYS, read_baseline_table
 
 _FASTEST_GROWTH = 0.1
-_KEYS = {"dwellings": "area", "totals": "market"}
-_LABELS = ("name", "source", "note", "notes")
 
 
 class Baseline(Settings):
@@ -46,9 +41,9 @@ class Baseline(Settings):
     def _read(self) -> Self:
         if self.dwellings is None and self.totals is None:
             raise InputError("[baseline] is empty. Give it 'dwellings', 'totals' or both, or remove it.")
-        given = {name: getattr(self, name) for name in _KEYS}
+        given = {name: getattr(self, name) for name in KEYS}
         self._tables = {
-            name: _read_table(name, data, self.missing)
+            name: read_baseline_table(name, data, self.missing)
             for name, data in given.items()
             if isinstance(data, Path | pd.DataFrame)
         }
@@ -72,31 +67,3 @@ class Baseline(Settings):
     def fingerprint(self) -> str:
         """A hash of the tables' contents."""
         return digest(*(table for table, _ in self._tables.values()))
-
-
-def _read_table(name: str, data: Path | pd.DataFrame, missing: Any) -> tuple[pd.DataFrame, str]:
-    key = _KEYS[name]
-    table, source = load(data, [key], missing=missing, keys=["year"], elsewhere=None, name=f"the baseline's {name}")
-    layout = "area, year and dwellings" if name == "dwellings" else "market, year and households"
-    tables.require(table, ["year", *[key] * (name == "dwellings")], source, f"It needs the columns {layout}.")
-    values = [column for column in table if column not in (key, "year", *_LABELS)]
-    if name == "dwellings" and values not in (["dwellings"], ["built"]):
-        raise InputError(
-            f"{source} has the columns {', '.join(table.columns)}. Beside 'area' and 'year' it needs just one: "
-            "'dwellings' for the homes that stand in that year, or 'built' for that year's net additions."
-        )
-    if not values or table.empty:
-        raise InputError(f"{source} holds no figures. It needs the columns {layout}.")
-    refuse_undeclared(table, values, missing, source)
-    tidy = table[[key] if key in table else []].assign(
-        **{column: tables.numbers(table, column, source) for column in ("year", *values)}
-    )
-    for column in tidy:
-        problem = "is a gap. Fill it in, or remove the row to have its year interpolated"
-        tables.refuse(tidy, tidy[column].isna(), column, source, problem)
-    for column in set(values) - {"built"}:
-        tables.refuse(tidy, tidy[column] < 0, column, source, "is negative")
-    tables.refuse(tidy, tidy["year"] != np.floor(tidy["year"]), "year", source, "should be a whole year")
-    repeated = tidy.duplicated([column for column in (key, "year") if column in tidy])
-    tables.refuse(tidy, repeated, "year", source, f"repeats an earlier row's {key} and year. Add them up, or keep one")
-    return tidy.astype({"year": np.int64}), source

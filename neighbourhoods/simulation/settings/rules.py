@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, PrivateAttr, ValidationInfo, create_model, field_validator, model_validator
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.files.settings import Settings
+from neighbourhoods.files.settings import Settings, unit
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.population.life_course import default_life_table, read_life_table
 from neighbourhoods.population.rates import Rates, default_rates, read_rates
@@ -61,7 +61,11 @@ class Rules(_Parameters):
         default=None, description="Rates of birth, death and the like by age, in place of the defaults for `ageing`."
     )
     start_year: int | None = Field(
-        default=None, ge=1800, le=2200, description="The calendar year that the geography describes, which is year 0."
+        default=None,
+        ge=1800,
+        le=2200,
+        description="The calendar year that the geography describes, which is year 0.",
+        json_schema_extra=unit("year"),
     )
     baseline: Baseline | None = Field(
         default=None,
@@ -186,7 +190,7 @@ def spans_of(rules: Rules, geography: Geography) -> dict[str, Span]:
 def _slope_of_deprivation(geography: Geography) -> float:
     """The slope of deprivation on the deprived share over the whole file; zero if it is negative or undefined."""
     areas = geography.whole().areas[["deprived_share", "deprivation"]].dropna().astype(float)
-    covariance = areas.cov().to_numpy()
+    covariance = areas.cov().to_numpy() if len(areas) > 1 else np.zeros((2, 2))
     return max(0.0, float(covariance[0, 1] / covariance[0, 0])) if covariance[0, 0] > 1e-12 else 0.0
 
 

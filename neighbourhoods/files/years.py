@@ -1,0 +1,113 @@
+"""Years, financial years and dates, however they are written. Tables, panels and settings all read them here."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from neighbourhoods.errors import notice
+from neighbourhoods.files import tables
+
+FIRST = 1800
+LAST = 2200
+COUNTED = 1000  # A year up to this is counted from the start of a run. Any later one is a calendar year.
+YEAR = r"(?:1[89]|2[01])\d\d"
+OUTSIDE = f"is no year from {FIRST} to {LAST}. Write it as 2022, 2021/22 or 2022-03-31"
+_DATE_FORMATS = (
+    *("%Y-%m-%d", "%Y%m%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%Y", "%d-%B-%Y", "%d-%b-%y"),
+    *("%d%b%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%m", "%Ym%m", "%Y%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b"),
+)
+_MONTH = r"(?:\d\d? )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* "
+_TRIMMINGS = r"^(mid|fye?|cy|ye|year( end(ing|ed)| to)?)[-_ ]*| ?(\([a-z. ]+\)|\[[a-z\d ]+\]|\*+|fy)$"
+
+
+def spelt(label: object) -> str:
+    """A label in lower case, without any time of day."""
+    text = f"{label:.15g}" if isinstance(label, float) else str(label).strip().lower()
+    text = re.sub(r"[ t]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?(z|[-+]\d\d:?\d\d)?$", "", text)
+    return re.sub("[‐‑–—−]", "-", text)
+
+
+def parts_of(labels: pd.Series, pattern: str) -> pd.DataFrame | None:
+    """The groups of a pattern, if every label matches it."""
+    return labels.str.extract(f"^{pattern}$") if labels.str.fullmatch(pattern).all() else None
+
+
+def spans(labels: pd.Series, earliest: int = 1950) -> tuple[pd.Series, int] | None:
+    """The first years of 2009/10, 2009-2011 or 200910, and their length. All must have one, or 2009-10 is a month.
+
+    A year of two digits lies in the century that starts at `earliest`.
+    """
+    parts = parts_of(labels, rf"[a-z _]*({YEAR}) ?(?:[-/_.]|to)? ?(\d\d|{YEAR})")
+    if parts is None:
+        parts = parts_of(labels, r"(\d\d)[-/](\d\d)")
+    if parts is None:
+        return None
+    first = parts[0].astype(int)
+    lengths = (parts[1].astype(int) - first) % 100
+    if lengths.nunique() > 1 or not 1 <= lengths.iloc[0] <= 10:
+        return None
+    return first if first.min() > 99 else earliest + (first - earliest) % 100, int(lengths.iloc[0])
+
+
+def are_serial_dates(labels: pd.Series) -> bool:
+    """Whether the labels are a spreadsheet's days since 1899, between 1970 and 2063, and span a month or more."""
+    if not labels.str.fullmatch(r"\d{5}").all():
+        return False
+    days = labels.astype(int)
+    return days.between(25_569, 59_999).all() and days.max() - days.min() >= 28
+
+
+def dates(labels: pd.Series) -> list[pd.Series]:
+    """Each way of reading all the labels as dates, in months since the year 0."""
+    if are_serial_dates(labels):
+        labels = pd.to_datetime(labels.astype(int), unit="D", origin="1899-12-30").dt.strftime("%Y-%m-%d")
+    text = labels.str.replace(r"[-/., ]+", "-", regex=True)
+    readings = []
+    for form in _DATE_FORMATS:
+        if "-" not in form and form.startswith("%Y%m") and (text.str.len() != len(form) + 2).any():
+            continue
+        days = pd.to_datetime(text, format=form, errors="coerce")
+        if days.notna().all() and days.dt.year.between(FIRST, LAST - 1).all():
+            readings.append(12 * days.dt.year + days.dt.month - 1 + (days.dt.day - 1) / days.dt.days_in_month)
+    return readings
+
+
+def years_of(written: pd.Series) -> tuple[pd.Series, str] | None:
+    """Whole years, and the rule that gave them unless they are plain; or None if no one rule reads them all.
+
+    A financial year is the year in which it ends, as the date of its last day would be.
+    """
+    labels = written.map(spelt).astype(object).str.replace(_TRIMMINGS, "", regex=True)
+    figures = pd.to_numeric(labels, errors="coerce")
+    short = labels.str.replace(rf"^{_MONTH}({YEAR}) ?(?:-|to) ?{_MONTH}({YEAR})$", r"\1/\2", regex=True)
+    if figures.between(100, 9999).all() and not figures.between(FIRST, 2100).all():
+        short = short.str.zfill(4).str.replace(r"^(\d\d)(\d\d)$", r"\1/\2", regex=True)  # 2122, 2223.
+    short = short.str.replace(rf"^({YEAR}\.\d)$", r"\g<1>0", regex=True)  # As a number, 2029.30 has lost its zero.
+    if (found := spans(short, earliest=1980)) and found[1] == 1:
+        return found[0] + 1, "A financial year counts as the year in which it ends"
+    if ((figures % 1 == 0) & ((figures.abs() <= COUNTED) | figures.between(FIRST, LAST))).all():
+        return figures.astype(int), ""
+    if not found and (readings := dates(labels)):
+        return (readings[0] // 12).astype(int), "A date counts as its calendar year"
+    return None
+
+
+def years_in(table: pd.DataFrame, name: str, source: str) -> pd.Series:
+    """A column as whole years, which are either calendar years or counted. Missing values stay missing."""
+    written = pd.Series(table[name].dropna().unique())
+    if written.empty:
+        return pd.Series(np.nan, table.index)
+    found = years_of(written)
+    if found is None:
+        alone = [years_of(written[place : place + 1]) for place in range(min(len(written), 500))]
+        unread = written[: len(alone)][[one is None for one in alone]]
+        tables.refuse(table, table[name].isin(unread), name, source, OUTSIDE)
+        other = written[: len(alone)][[one is not None and one[1] != alone[0][1] for one in alone]]  # type: ignore[index]
+        problem = f"is not written as '{spelt(written[0])}' is. Write all the years in one form"
+        tables.refuse(table, table[name].isin(other if len(other) else written[1:]), name, source, problem)
+    assert found is not None
+    years, rule = found
+    if rule:
+        notice(f"{source}, column '{name}': {rule}, so '{spelt(written[0])}' is {years[0]}.")
+    return table[name].map(years.set_axis(written)).astype(float)

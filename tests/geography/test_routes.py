@@ -1,0 +1,143 @@
+"""Tables of travel times, as routing tools and transport models write them."""
+
+import re
+import tomllib
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import neighbourhoods as nh
+from neighbourhoods.choice.access import with_pairs
+from neighbourhoods.geography.areas import pairs_of
+from neighbourhoods.geography.covariates import check_declared
+from tests.travel import long_form
+
+CODES = [f"{number:03}" for number in range(1, 10)]
+PLACE = nh.read_geography(pd.DataFrame({"area": CODES, "x": np.arange(9) % 3 * 1e3, "y": np.arange(9) // 3 * 1e3}))
+KM = PLACE.distances().rename_axis(index=None, columns=None)
+MINUTES = (4 + 6 * KM + np.arange(9) / 4).round(2).mask(KM == 0, 0)
+ENDS = [("from_id", "to_id"), ("InputID", "TargetID"), ("OriginID", "DestinationID"), ("OTAZ", "DTAZ"), ("From", "To")]
+
+
+def read(source, missing=None, name="minutes", **keys):
+    place = with_pairs(PLACE, {name: {"file": source} | keys}, [name], missing)
+    check_declared(place, missing)
+    return pairs_of(place).among(PLACE.areas)[name]
+
+
+def omx(path, values, lookups, **attributes):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data/time", data=np.asarray(values, np.float32)).attrs.update(attributes)
+        for name, (codes, side) in lookups.items():
+            lookup = file.create_dataset(f"lookup/{name}", data=np.array(codes, "S"))
+            lookup.attrs.update({} if side is None else {"DIM": side})
+    return path
+
+
+def written(square, form, folder, ends=ENDS[0]):
+    long = long_form(square).set_axis([*ends, "travel_time"], axis=1).assign(mode="bus")
+    if form == "omx":
+        return omx(folder / "t.omx", square, {"rows": (square.index, 0), "columns": (square.columns, 1)})
+    path = folder / f"t.{form.removeprefix('square ')}"
+    table = square if form.startswith("square") else long
+    (table.to_csv if form.endswith("csv") else table.to_excel)(path, index=table is square)
+    return path
+
+
+def following(source, **keys):
+    """Read a file, doing whatever each refusal first says."""
+    missing = None
+    for _ in range(3):
+        try:
+            return read(source, missing, **keys)
+        except nh.InputError as error:
+            for said in re.findall(r"missing = (?:\[.+?\]|\{.+?\})", str(error))[:1]:
+                missing = tomllib.loads(said)["missing"]
+            for said in re.findall(r"pairs = \{.+?\} \}", str(error)):
+                keys |= {key: one for key, one in tomllib.loads(said)["pairs"]["minutes"].items() if key != "file"}
+    raise AssertionError("The advice leads in a circle.")
+
+
+FORMS = st.sampled_from(["csv", "xlsx", "square csv", "square xlsx", "omx"])
+
+
+@given(FORMS, st.sampled_from(ENDS), st.permutations(CODES), st.permutations(CODES))
+def test_one_matrix_in_many_forms_is_the_same(tmp_path_factory, form, ends, rows, columns):
+    path = written(MINUTES.loc[rows, columns], form, tmp_path_factory.getbasetemp(), ends)
+    np.testing.assert_allclose(read(path), MINUTES, rtol=1e-6)
+
+
+@given(FORMS, st.sampled_from([0, -1, 9999, np.nan, np.inf]), st.permutations(range(9)))
+def test_any_filler_anywhere_is_refused_and_the_advice_works(tmp_path_factory, form, filler, order):
+    square = MINUTES.copy()
+    square.iloc[order[0], order[1]] = filler
+    path = written(square, form, tmp_path_factory.getbasetemp())
+    with pytest.raises(nh.InputError, match="no route"):
+        read(path)
+    found = following(path)
+    assert MINUTES.max().max() < found[order[0], order[1]] < 60
+    found[order[0], order[1]] = MINUTES.iloc[order[0], order[1]]
+    np.testing.assert_allclose(found, MINUTES, rtol=1e-6)
+
+
+def test_honest_zeros_pass():
+    twins = [CODES[0], *CODES[:-1]]
+    for name, square in {
+        "minutes": MINUTES.loc[twins, twins].set_axis(CODES).set_axis(CODES, axis=1),
+        "changes": KM // 1.3,
+        "fare": (0.5 + KM).mask(KM <= 1, 0),
+        "commuters": (40 / (KM + 0.5) - 17).clip(lower=0).round(),
+    }.items():
+        np.testing.assert_array_equal(read(square, name=name), square)
+
+
+@pytest.mark.parametrize("key", ["minutes", "travel_time"])
+def test_zeros_are_vouched_for_under_either_name(tmp_path, key):
+    square = MINUTES.mask(KM > 2.5, 0)
+    np.testing.assert_array_equal(read(written(square, "csv", tmp_path), {key: []}), square)
+
+
+def test_a_large_filler_and_seconds_are_noticed(caplog):
+    read(MINUTES.mask(KM > 2.5, 1440))
+    assert "4 pair(s) have a 'minutes' of 1,440" in caplog.text
+    read(60 * MINUTES)
+    assert "If it is in seconds" in caplog.text
+    long = long_form(MINUTES)
+    for column in ({"duration_s": 60 * long["minutes"]}, {"time": pd.to_timedelta(long["minutes"], "min")}):
+        np.testing.assert_allclose(read(long.drop(columns="minutes").assign(**column)), MINUTES)
+    with pytest.raises(nh.InputError, match="hours and minutes, or minutes and seconds"):
+        read(long.assign(minutes="14:30"))
+
+
+def test_an_omx_mark_is_found_in_any_precision(tmp_path):
+    path = omx(tmp_path / "t.omx", MINUTES.mask(KM > 2.5, 0.1), {"zone": (CODES, None)}, NA=np.float64(0.1))
+    np.testing.assert_allclose(read(path, no_route=90), MINUTES.mask(KM > 2.5, 90), rtol=1e-6)
+
+
+def test_ties_are_put_to_the_user(tmp_path):
+    lookups = omx(tmp_path / "t.omx", MINUTES, {"a": (CODES, None), "b": (CODES[::-1], None)})
+    long = long_form(MINUTES).set_axis(["from_id", "to_id", "minutes"], axis=1)
+    ends = long.assign(from_stop=long["to_id"], to_stop=long["from_id"])
+    modes = long.assign(walk=1, bus=long["minutes"]).drop(columns="minutes")
+    for source, words in ((lookups, "different orders"), (ends, "from_id, from_stop"), (modes, "Which is")):
+        with pytest.raises(nh.InputError, match=words):
+            read(source)
+        np.testing.assert_allclose(following(source), MINUTES, rtol=1e-6)
+    np.testing.assert_allclose(read(lookups, origin="b"), MINUTES.iloc[::-1, ::-1], rtol=1e-6)
+
+
+def test_zones_give_their_values_to_areas(tmp_path):
+    skim = omx(tmp_path / "t.omx", [[0, 10, 20], [12, 3, 30], [22, 32, 4]], {"taz": (list("pqr"), None)})
+    zones = pd.DataFrame({"area": [*CODES, "009"], "zone": list("pppqqqrrrq"), "weight": [1] * 8 + [3, 1]})
+    with pytest.raises(nh.InputError, match="a table of 'area' and 'zone'"):
+        read(skim)
+    found = read(skim, zones=zones)
+    assert found[0].tolist() == [5, 5, 5, 10, 10, 10, 20, 20, 17.5] and found[3, 4] == 3 and found[8, 0] == 19.5
+    with pytest.raises(nh.InputError, match=r"no zone for 1 area\(s\): 001"):
+        read(skim, zones=zones[1:])
+    with pytest.raises(nh.InputError, match="no zone s, which is that of the area 001"):
+        read(skim, zones=zones.assign(zone=list("sppqqqrrrq")), no_route=60)

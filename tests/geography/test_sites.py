@@ -1,0 +1,114 @@
+"""A policy's polygons are judged row by row, by the code that reads a geography's."""
+
+import io
+import zipfile
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import neighbourhoods as nh
+from neighbourhoods.app.uploads import SHAPES, Uploads
+from neighbourhoods.geography.polygons import inside_polygons, notes_on, read_polygons
+
+
+def box(west, east, south=0.0, north=1.0):
+    return shapely.box(450e3 + 1e3 * west, 300e3 + 1e3 * south, 450e3 + 1e3 * east, 300e3 + 1e3 * north)
+
+
+AREAS = gpd.GeoDataFrame({"area": list("abcde")}, geometry=[box(place, place + 1) for place in range(5)], crs=27700)
+PLACE = nh.read_geography(AREAS)
+OVERLAPPING = shapely.MultiPolygon([box(0.2, 1.8, 0.1, 0.8), box(1.2, 2.8, 0.2, 0.9)])
+
+
+def sites(*shapes, crs=27700):
+    return gpd.GeoDataFrame({"site": [f"S{n + 1}" for n in range(len(shapes))]}, geometry=list(shapes), crs=crs)
+
+
+def picked(path):
+    return "".join(PLACE.areas["area"][inside_polygons(read_polygons(path), PLACE)])
+
+
+def zipped(table, folder):
+    table.to_file(folder / "s.shp")
+    with zipfile.ZipFile(folder / "s.zip", "w") as archive:
+        for ending in ("shp", "shx", "dbf", "prj"):
+            archive.write(folder / f"s.{ending}", f"plan/s.{ending}")
+    return folder / "s.zip"
+
+
+def written(table, form, header, folder):
+    path = folder / f"s.{form.split()[0]}"
+    plain = pd.DataFrame(table.drop(columns="geometry"))
+    if form == "zip":
+        return zipped(table, folder)
+    if form == "geojson":
+        table.to_file(path)
+    elif form == "parquet":
+        plain.assign(**{header: table.geometry.to_wkb()}).to_parquet(path)
+    elif form == "xlsx":
+        plain.assign(**{header: f"SRID={table.crs.to_epsg()};" + table.geometry.to_wkt()}).to_excel(path, index=False)
+    else:
+        points = table.geometry.representative_point().to_wkt()
+        cells = table.geometry.to_wkb(hex=True) if form == "csv of hex" else table.geometry.to_wkt()
+        plain.assign(point=points, **{header: cells}).to_csv(path, index=False, sep=";" if form == "txt" else ",")
+    return path
+
+
+@pytest.mark.parametrize("form", ["geojson", "zip", "csv", "txt", "csv of hex", "xlsx", "parquet"])
+@settings(max_examples=3)
+@given(header=st.sampled_from(["geometry", "WKT", "boundary"]), crs=st.sampled_from([4326, 27700]))
+def test_shapes_in_any_form_pick_the_same_areas_and_make_the_same_geography(tmp_path_factory, form, header, crs):
+    folder = tmp_path_factory.mktemp("sites")
+    assert picked(written(sites(OVERLAPPING, box(4.2, 4.8)).to_crs(crs), form, header, folder)) == "abce"
+    place = nh.read_geography(written(AREAS.to_crs(crs), form, header, folder))
+    assert place.has_polygons and place.distances().loc["a", "e"] == pytest.approx(4, abs=0.01)
+
+
+def test_every_shape_that_picks_nothing_is_named_and_recorded(tmp_path, caplog):
+    swapped = shapely.transform(box(3, 4), lambda points: points[:, ::-1])
+    in_degrees = gpd.GeoSeries([box(3, 4)], crs=27700).to_crs(4326)[0]
+    table = sites(box(0, 1), box(1.1, 1.2), swapped, box(90, 91), box(2, 3).centroid, None, in_degrees, OVERLAPPING)
+    table.to_file(tmp_path / "s.gpkg")
+    assert picked(tmp_path / "s.gpkg") == "abc"
+    recorded = " ".join(notes_on(read_polygons(tmp_path / "s.gpkg"), PLACE))
+    for words in (
+        "3 of the 5 polygons",
+        "row 2 (S2) lies in b",
+        "row 3 (S3) seems to have its x and y swapped",
+        "row 4 (S4) lies outside",
+        "row 5 (S5) are point(s)",
+        "row 6 (S6) are empty",
+        "row 7 (S7) look like degrees",
+        "mended the invalid polygons of row 8 (S8)",
+    ):
+        assert words in caplog.text and words in recorded
+    sites(box(1.1, 1.2)).to_file(tmp_path / "small.gpkg")
+    with pytest.raises(nh.InputError, match=r"matches no area.*lies in b"):
+        picked(tmp_path / "small.gpkg")
+
+
+def test_degrees_that_are_labelled_as_metres_are_read_as_degrees(tmp_path):
+    sites(box(1, 2)).to_crs(4326).set_crs(27700, allow_override=True).to_file(tmp_path / "s.gpkg")
+    assert picked(tmp_path / "s.gpkg") == "b"
+
+
+def test_a_long_outline_and_a_broken_one_in_text(tmp_path, caplog):
+    long = shapely.segmentize(box(1, 2), 0.3).wkt
+    (tmp_path / "s.csv").write_text(f'Sites\n\nname,wkt\nlong,"{long}"\ncut,"{long[:90]}"\n')
+    assert len(long) > 2**17 and picked(tmp_path / "s.csv") == "b"
+    assert "row 5 (cut) are empty or cannot be read" in caplog.text
+
+
+def test_the_app_takes_a_zipped_shapefile_and_no_other_zip(tmp_path):
+    uploads = Uploads(tmp_path / "uploads")
+    name = uploads.keep("s.zip", zipped(sites(box(1, 2)), tmp_path).read_bytes())
+    assert picked(uploads.find(name, SHAPES)) == "b"
+    other = io.BytesIO()
+    with zipfile.ZipFile(other, "w") as archive:
+        archive.writestr("s.shp", "words")
+    with pytest.raises(nh.InputError, match="should hold one shapefile"):
+        uploads.keep("s.zip", other.getvalue())
