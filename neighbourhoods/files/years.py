@@ -18,7 +18,7 @@ _DATE_FORMATS = (
     *("%d%b%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%m", "%Ym%m", "%Y%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b"),
 )
 _MONTH = r"(?:\d\d? )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* "
-_TRIMMINGS = r"^(mid|fye?|cy|ye|year( end(ing|ed)| to)?)[-_ ]*| ?(\([a-z. ]+\)|\[[a-z\d ]+\]|\*+|fy)$"
+_TRIMMINGS = r"^(mid|fye?|cy|year( end(ing|ed)| to)?|ye)[-_ ]*| ?(\([a-z. ]+\)|\[[a-z\d ]+\]|\*+|fy)$"
 
 
 def spelt(label: object) -> str:
@@ -81,14 +81,14 @@ def years_of(written: pd.Series) -> tuple[pd.Series, str] | None:
     labels = written.map(spelt).astype(object).str.replace(_TRIMMINGS, "", regex=True)
     figures = pd.to_numeric(labels, errors="coerce")
     short = labels.str.replace(rf"^{_MONTH}({YEAR}) ?(?:-|to) ?{_MONTH}({YEAR})$", r"\1/\2", regex=True)
-    if figures.between(100, 9999).all() and not figures.between(FIRST, 2100).all():
+    if figures.between(0, 9999).all() and figures.max() > 100 and not figures.between(FIRST, 2100).all():
         short = short.str.zfill(4).str.replace(r"^(\d\d)(\d\d)$", r"\1/\2", regex=True)  # 2122, 2223.
     short = short.str.replace(rf"^({YEAR}\.\d)$", r"\g<1>0", regex=True)  # As a number, 2029.30 has lost its zero.
     if (found := spans(short, earliest=1980)) and found[1] == 1:
         return found[0] + 1, "A financial year counts as the year in which it ends"
     if ((figures % 1 == 0) & ((figures.abs() <= COUNTED) | figures.between(FIRST, LAST))).all():
         return figures.astype(int), ""
-    if not found and (readings := dates(labels)):
+    if not found and not (figures % 1 > 0).any() and (readings := dates(labels)):
         return (readings[0] // 12).astype(int), "A date counts as its calendar year"
     return None
 

@@ -262,12 +262,12 @@ def _measure(read: _Read, request: _Request, zones: Zones | None) -> Measure:
     name, header, source, squares = read
     labels = {place: square.index.union(square.columns) for place, square in squares.items()}
     squares = {place: square.reindex(labels[place], columns=labels[place]) for place, square in squares.items()}
-    if _declared(request, name, header) != ():
-        no_route.check_fillers(name, source, squares, request.areas)
     given = [square.notna().to_numpy() for square in squares.values()]
     if not any(np.triu(cells & cells.T, 1).any() for cells in given):
         notice(f"{source} gives '{name}' one way only, so it is taken to be the same both ways.")
         squares = {place: square.where(square.notna(), square.T) for place, square in squares.items()}
+    if _declared(request, name, header) != ():
+        no_route.check_fillers(name, source, squares, request.areas)
     if (value := request.file.no_route) is not None:
         squares = {place: no_route.filled(name, source, square, value) for place, square in squares.items()}
     return Measure(name, source, squares if zones is None else zones.for_areas(squares, source), header)

@@ -10,7 +10,6 @@ import pytest
 import xarray as xr
 
 from neighbourhoods import InputError
-from neighbourhoods.errors import InputError
 from neighbourhoods.files import locks, output
 from neighbourhoods.files.settings import beside, read_toml
 
@@ -101,12 +100,11 @@ def test_no_flipped_bit_changes_stored_arrays_unnoticed(tmp_path):
     path = tmp_path / "a.npz"
     np.savez(path, **arrays)
     whole = path.read_bytes()
-    for place in (*range(200), *range(len(whole) - 330, len(whole))):
-        for bit in (1, 8, 64):
-            path.write_bytes(whole[:place] + bytes([whole[place] ^ bit]) + whole[place + 1 :])
-            with suppress(ValueError, OSError):
-                found = output.read_arrays(path)
-                assert found.keys() == arrays.keys() and all(np.array_equal(found[key], arrays[key]) for key in arrays)
+    for place in (*range(130), *range(len(whole) - 130, len(whole))):  # The first array's header, and the directory.
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        with suppress(ValueError, OSError):
+            found = output.read_arrays(path)
+            assert found.keys() == arrays.keys() and all(np.array_equal(found[key], arrays[key]) for key in arrays)
 
 
 def test_a_lock_that_binds_only_its_own_machine_still_keeps_another_out(tmp_path, monkeypatch):

@@ -61,8 +61,8 @@ def test_the_us_censuss_codes_are_missing_under_any_header(tmp_path, header):
 @pytest.mark.parametrize(
     ("texts", "columns", "words"),
     [
-        (["area,house price,median house price\na,1,2\n"], {}, "could each give 'house_price'"),
-        (["area,house price\na,1\n", "area,median house price\na,2\n"], {}, "could each give 'house_price'"),
+        (["area,house prices,median house price\na,1,2\n"], {}, "could each give 'house_price'"),
+        (["area,house prices\na,1\n", "area,median house price\na,2\n"], {}, "could each give 'house_price'"),
         (["area\na\nb\n", "home,work,rent\na,b,1\nb,a,2\n"], {}, "home, work could each give 'area'"),
         (["area,oa,market\na,p,m\na,q,n\n"], {"part": "oa"}, "In 1 there is a tie"),
         (["area,oa\na,p\nb,p\n"], {"part": "oa"}, "in more than one area: p"),

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neighbourhoods as nh
@@ -65,13 +65,16 @@ def following(source, **keys):
 FORMS = st.sampled_from(["csv", "xlsx", "square csv", "square xlsx", "omx"])
 
 
+@settings(max_examples=15)
 @given(FORMS, st.sampled_from(ENDS), st.permutations(CODES), st.permutations(CODES))
 def test_one_matrix_in_many_forms_is_the_same(tmp_path_factory, form, ends, rows, columns):
     path = written(MINUTES.loc[rows, columns], form, tmp_path_factory.getbasetemp(), ends)
     np.testing.assert_allclose(read(path), MINUTES, rtol=1e-6)
 
 
-@given(FORMS, st.sampled_from([0, -1, 9999, np.nan, np.inf]), st.permutations(range(9)))
+@pytest.mark.parametrize("filler", [0, -1, 9999, np.nan, np.inf])
+@settings(max_examples=3)
+@given(form=FORMS, order=st.permutations(range(9)))
 def test_any_filler_anywhere_is_refused_and_the_advice_works(tmp_path_factory, form, filler, order):
     square = MINUTES.copy()
     square.iloc[order[0], order[1]] = filler

@@ -71,8 +71,17 @@ def test_a_class_whose_module_the_workers_lack_is_sent_whole(tmp_path, monkeypat
         patch.syspath_prepend(tmp_path)
         plan = plan_of(nh.Scenario(PLACE, policies=__import__("own_policies").Park(draw=2)))
     monkeypatch.setattr(cluster, "_lacking", lambda modules: set(modules))
-    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
-    with distributed.LocalCluster(**local) as workers, distributed.Client(workers, set_as_default=False) as client:
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "protocol": "tcp://",
+        "processes": False,
+        "n_workers": 1,
+    }
+    with (
+        distributed.LocalCluster(**local, worker_dashboard_address="127.0.0.1:0") as workers,
+        distributed.Client(workers, set_as_default=False) as client,
+    ):
         with cluster._connected(client) as connected:
             packed = cluster._packed(plan, connected)
         assert client.status == "running"
