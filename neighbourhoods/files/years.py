@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import notice
+from neighbourhoods.errors import InputError, notice
 from neighbourhoods.files import tables
 
 FIRST = 1800
@@ -111,3 +111,12 @@ def years_in(table: pd.DataFrame, name: str, source: str) -> pd.Series:
     if rule:
         notice(f"{source}, column '{name}': {rule}, so '{spelt(written[0])}' is {years[0]}.")
     return table[name].map(years.set_axis(written)).astype(float)
+
+
+def refuse_calendar_year(key: str, year: int, start_year: int | None) -> None:
+    """Refuse a calendar year in a setting that counts years, and say what to write."""
+    if year > COUNTED:
+        remedy = f"For the first year of the run, write {key} = 1."
+        if start_year is not None and start_year < year <= LAST:
+            remedy = f"Year 0 is {start_year}, so for {year} write {key} = {year - start_year}."
+        raise InputError(f"Its {key} is {year}, but '{key}' counts from year 0, and is not a calendar year. {remedy}")

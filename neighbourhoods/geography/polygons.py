@@ -34,7 +34,11 @@ def read_polygons(path: str | Path) -> gpd.GeoSeries:
     notes: list[str] = []
     found = table.geometry
     if not (shapely.get_dimensions(found[shapes.drawn(found)].to_numpy()) == 2).any():
-        remedy = "To pick areas near points or lines, buffer them first." if shapes.drawn(found).any() else "Add some."
+        remedy = (
+            "To pick areas near points or lines, buffer them first."
+            if shapes.drawn(found).any()
+            else "None of its shapes can be read."
+        )
         raise InputError(f"{source} holds no polygons. {remedy}")
     flat = shapes.drawn(found) & (shapely.get_dimensions(found.to_numpy()) < 2)
     for idle, fault in (

@@ -51,7 +51,7 @@ def _holds_shapes(column: pd.Series) -> bool:
 
 
 def _written(cell: object) -> str:
-    return cell.hex() if isinstance(cell, bytes) else str(cell)
+    return cell.hex() if isinstance(cell, bytes) else " ".join(str(cell).split())
 
 
 def _shapes_in(column: pd.Series) -> tuple[pd.Series, set[str]]:

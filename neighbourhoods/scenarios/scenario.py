@@ -140,7 +140,7 @@ class Scenario:
             self.geography = following(self.geography, [YEARS_HERE])  # A user's code may read it, and the age.
         self._utility = check_market(self.geography, self.behaviour, self.settings)
         refuse_unheld(engine, self.geography, self.behaviour, self._utility, self.policies)
-        aimed = aim(self.policies, self.geography)
+        aimed = aim(self.policies, self.geography, self.settings.start_year)
         self._plan = Plan(self.geography, self.behaviour, aimed, self.settings, agent, self.reasons, tuple(processes))
         check_plan(self._plan)
 

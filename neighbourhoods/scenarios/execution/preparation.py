@@ -6,7 +6,6 @@ from neighbourhoods.choice.behaviour import parameters_of
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import located
-from neighbourhoods.files.years import COUNTED, LAST
 from neighbourhoods.geography.areas import own_households_of
 from neighbourhoods.scenarios.execution.store import code_hash, input_hashes
 from neighbourhoods.scenarios.execution.tasks import Plan
@@ -14,7 +13,7 @@ from neighbourhoods.simulation import schedule
 from neighbourhoods.simulation.engines.expected import refuse_inexpressible
 from neighbourhoods.simulation.engines.trial import nobody, reaches_anyone
 from neighbourhoods.simulation.markets.projection import projections_of
-from neighbourhoods.simulation.policies.policy import Policy, describe, in_force, name_of
+from neighbourhoods.simulation.policies.policy import describe, in_force, name_of
 from neighbourhoods.simulation.policies.programme import Programme
 from neighbourhoods.simulation.processes import with_processes
 from neighbourhoods.simulation.settings.parameters import PARAMETERS, draw_assumed
@@ -33,27 +32,12 @@ def check_plan(plan: Plan) -> None:
             raise InputError(f"The {settings.engine} engine has no use for '{name}'. Remove it, or use agents.")
     for number, (policy, _) in enumerate(plan.policies, 1):
         with located(f"policy {number}"):
-            _refuse_calendar_years(policy, settings.start_year)
             if policy.start > settings.years:
                 raise InputError(f"It starts in year {policy.start}, after the run ends. Raise 'years'.")
             if settings.engine == "equilibrium" and not in_force(policy, settings.years):
                 raise InputError(
                     f"'{name_of(policy)}' ends, so the equilibrium engine cannot express it. Remove 'end'."
                 )
-
-
-def _refuse_calendar_years(policy: Policy, start_year: int | None) -> None:
-    """Say what to write for a calendar year. An end of 9999 means none, except to works, which are spread up to it."""
-    for key, year in (("start", policy.start), ("end", policy.end)):
-        never_ends = key == "end" and year is not None and year > LAST and not in_force(policy, year + 1)
-        if year is None or year <= COUNTED or never_ends:
-            continue
-        remedy = f"For the first year of the run, write {key} = 1."
-        if start_year is not None and start_year < year <= LAST:
-            remedy = f"Year 0 is {start_year}, so for {year} write {key} = {year - start_year}."
-        raise InputError(
-            f"Its {key} is {year}, but 'start' and 'end' count from year 0, and are not calendar years. {remedy}"
-        )
 
 
 def try_policies(plan: Plan) -> None:

@@ -12,6 +12,7 @@ from neighbourhoods.choice.behaviour import Behaviour, parameters_of
 from neighbourhoods.choice.utility import names_read
 from neighbourhoods.errors import InputError
 from neighbourhoods.files.settings import located
+from neighbourhoods.files.years import LAST, refuse_calendar_year
 from neighbourhoods.geography.areas import Geography, declared_codes
 from neighbourhoods.geography.pair_sources import PairSources
 from neighbourhoods.simulation.policies.conditions import FIRST
@@ -32,12 +33,15 @@ def with_pairs_for(
     return with_pairs(geography, pairs, names, declared_codes(geography))
 
 
-def aim(policies: Sequence[Policy], geography: Geography) -> list[Aimed]:
+def aim(policies: Sequence[Policy], geography: Geography, start_year: int | None = None) -> list[Aimed]:
     aimed = []
     for number, policy in enumerate(policies, 1):
         with located(f"policy {number}"):
             if not isinstance(policy, Policy):
                 raise InputError(f"{policy!r} is not a policy. Make one, as in nh.Regenerate(change=-0.5).")
+            refuse_calendar_year("start", policy.start, start_year)
+            if policy.end and (policy.end <= LAST or in_force(policy, policy.end + 1)):  # Else 9999 means no end.
+                refuse_calendar_year("end", policy.end, start_year)
             aimed.append((policy, targets_of(policy, geography)))
     return aimed
 
