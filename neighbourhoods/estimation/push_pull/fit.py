@@ -124,8 +124,7 @@ class Fit:
             raise InputError("This fit is of flows, so it has no single households. Its total is in fit.json.")
         if "survey" in self.record and self.posterior is not None:
             raise InputError("This fit's draws were adjusted for a survey's design, so they give no log-likelihoods.")
-        parts = FittedPanel(self._problem, self.behaviour, self.posterior).log_likelihoods()
-        return self._with_own_ids(parts.reset_index()).set_index("household")
+        return FittedPanel(self._problem, self.behaviour, self.posterior).log_likelihoods()
 
     def predict(
         self, replicates: int = 100, *, new_households: bool = False, seed: int = 1, progress: bool | Monitor = True
@@ -152,7 +151,8 @@ class Fit:
             The panels one after another, told apart by `replicate`. Numbered households stay numbers.
         """
         replication = predictive.Replication(replicates, new_households, seed, progress)
-        return self._with_own_ids(predictive.panels(fitted_panel(self), replication))
+        panels = predictive.panels(fitted_panel(self), replication)
+        return panels.astype({"household": "int64"}) if self.record.get("numbered_households") else panels
 
     def check(
         self, replicates: int = 200, *, new_households: bool = False, seed: int = 1, progress: bool | Monitor = True
@@ -205,10 +205,6 @@ class Fit:
             output.write_text(f"{self!r}\n\n{odds.as_text(self.tables())}\n", held.path / "tables.txt")
             output.write_text(output.stamped("fit", self.record), held.path / "fit.json")
         return held.path
-
-    def _with_own_ids(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table whose households are whole numbers if they were in the user's panel, so that the two merge."""
-        return table.astype({"household": "int64"}) if self.record.get("numbered_households") else table
 
     @cached_property
     def _problem(self) -> Problem:

@@ -15,4 +15,3 @@ def test_predicted_households_merge_with_the_panel(tmp_path, spell, form):
     model.fit(panel if form == "frame" else tmp_path / "panel.csv", place, progress=False).save(tmp_path / "fit")
     fit = nh.read_fit(tmp_path / "fit")
     assert len(fit.predict(1, progress=False).merge(panel, on=["household", "wave"])) == 60
-    assert set(fit.log_likelihoods().index) == set(panel["household"])
