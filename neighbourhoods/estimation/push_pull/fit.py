@@ -148,9 +148,11 @@ class Fit:
         Returns
         -------
         DataFrame
-            The panels one after another, told apart by `replicate`.
+            The panels one after another, told apart by `replicate`. Numbered households stay numbers.
         """
-        return predictive.panels(fitted_panel(self), predictive.Replication(replicates, new_households, seed, progress))
+        replication = predictive.Replication(replicates, new_households, seed, progress)
+        panels = predictive.panels(fitted_panel(self), replication)
+        return panels.astype({"household": "int64"}) if self.record.get("numbered_households") else panels
 
     def check(
         self, replicates: int = 200, *, new_households: bool = False, seed: int = 1, progress: bool | Monitor = True

@@ -12,7 +12,7 @@ from neighbourhoods.scenarios.execution.tasks import Plan
 from neighbourhoods.simulation import schedule
 from neighbourhoods.simulation.engines.expected import refuse_inexpressible
 from neighbourhoods.simulation.engines.trial import nobody, reaches_anyone
-from neighbourhoods.simulation.markets.projection import CALENDAR, projections_of
+from neighbourhoods.simulation.markets.projection import projections_of
 from neighbourhoods.simulation.policies.policy import describe, in_force, name_of
 from neighbourhoods.simulation.policies.programme import Programme
 from neighbourhoods.simulation.processes import with_processes
@@ -33,22 +33,11 @@ def check_plan(plan: Plan) -> None:
     for number, (policy, _) in enumerate(plan.policies, 1):
         with located(f"policy {number}"):
             if policy.start > settings.years:
-                remedy = _remedy(policy.start, settings.start_year)
-                raise InputError(f"It starts in year {policy.start}, after the run ends. {remedy}")
+                raise InputError(f"It starts in year {policy.start}, after the run ends. Raise 'years'.")
             if settings.engine == "equilibrium" and not in_force(policy, settings.years):
                 raise InputError(
                     f"'{name_of(policy)}' ends, so the equilibrium engine cannot express it. Remove 'end'."
                 )
-
-
-def _remedy(start: int, start_year: int | None) -> str:
-    """What to do about a policy that starts too late, which may be because it gives a calendar year."""
-    if start <= CALENDAR:
-        return "Raise 'years'."
-    counting = "'start' and 'end' count from year 0, and are not calendar years"
-    if start_year is None or start <= start_year:
-        return f"{counting}. For the first year of the run, write start = 1."
-    return f"{counting}. Year 0 is {start_year}, so for {start} write start = {start - start_year}."
 
 
 def try_policies(plan: Plan) -> None:
