@@ -69,7 +69,8 @@ class Appraiser:
         # Each account of households is a gain, and the number of households that share it.
         accounts = {name: (gains[kinds].sum(), present[kinds].sum()) for name, kinds in _ACCOUNTS.items()}
         if self._targeted.any():
-            gain, count = accounts["targeted"] = year.of_first_residents(self._targeted, residents)
+            gain, count = year.of_first_residents(self._targeted, residents)
+            accounts["targeted"] = (gain, count)
             accounts["rest"] = (gains[_FIRST].sum() - gain, present[_FIRST].sum() - count)
         accounts["all"] = (total, present[SECTORS].sum())
         totals = {

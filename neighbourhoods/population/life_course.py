@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.errors import InputError, listing, notice, suggest
-from neighbourhoods.files import tables
+from neighbourhoods.files import tables, units
 
 DEFAULT_TABLE = Path(__file__).with_name("life_course.csv")
 CHANGING = ("type", "tenure")
@@ -25,7 +25,7 @@ def read_life_table(path: Path) -> pd.DataFrame:
     source = str(path)
     tables.require(table, ["column", "from", "to", "rate"], source, "A life table needs it.")
     _check_other_columns(table, source)
-    table["birth"] = table["birth"].fillna(0) if "birth" in table else 0
+    table["birth"] = units.as_flags(table["birth"]).fillna(0) if "birth" in table else 0
     for name in ("column", "from", "to"):
         tables.refuse(table, table[name].isna(), name, source, "should be filled in")
         table[name] = table[name].astype(str).str.strip().str.lower()

@@ -97,7 +97,8 @@ def test_the_level_settles_where_its_elasticities_put_it(town, ageing):
     for _ in range(8):
         model.step()
     stock = np.log(model.areas["dwellings"].sum() / first["dwellings"].sum())
-    level = np.average(np.log(model.areas["price"] / first["price"]), weights=first["dwellings"])
+    rises = np.log(model.areas[["price", "rent"]] / first[["price", "rent"]])
+    level = np.average(rises, weights=first[["tenure_owned", "tenure_private"]])
     assert level == pytest.approx(2 * np.log(1.02) - 2 * stock, abs=0.015)
     assert np.log(model.areas["households"].sum() / first["households"].sum()) == pytest.approx(stock / 2, rel=0.01)
 

@@ -158,8 +158,7 @@ def test_without_clearing_again_it_would(effects, town, monkeypatch):
 
 @ENGINES
 def test_a_group_blind_city_grows_less_segregated(effects, town, engine):
-    rules = {"engine": engine, "starts": 1, "sample": 0.25 if engine == "agents" else 1}
-    last, _ = effects(town, nh.Tastes(blind_to="deprived"), years=20, **rules)
+    last, _ = effects(town, nh.Tastes(blind_to="deprived"), years=20, engine=engine, starts=1)
     assert last.loc["dissimilarity", "upper"] < -0.02
 
 

@@ -57,7 +57,8 @@ def align_flows(year: Year) -> None:
         gap = totals.wanted(year.projected, year.turnover.wanted) - totals.of(households)
         here, each = sample(households)
         there, stands_for = sample(patterns)
-        present, candidates = totals.features(households, here), totals.features(patterns, there)
+        present = totals.features(households, here)
+        candidates = totals.features(patterns, there)
         start = np.zeros(len(gap)) if state.people.tilt is None else state.people.tilt
         return find_tilt(present, leaving[here], candidates, arriving[there] * stands_for, gap, each, start)
 

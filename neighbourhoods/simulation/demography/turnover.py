@@ -49,8 +49,8 @@ def plan_turnover(year: Year) -> None:
 def leave_and_arrive(year: Year) -> None:
     """As many arrive as make up the number wanted. If there are too many even with none, prices drive some out.
 
-    Nobody comes in place of a household that was turned away, until it would have left again. Otherwise a market that
-    shuts some households out would fill with the others.
+    Nobody comes in place of a household that was turned away from empty homes, until it would have left again.
+    Otherwise a market that shuts some households out would fill with the others.
 
     An arrival is patterned on a household of year 0, whose members, groups and lasting income it has. It searches from
     that household's area and tenure, as if it had to move from there.
@@ -88,7 +88,8 @@ def turn_away(year: Year) -> None:
     _count(year, "left", formed)
     optional = min(len(rows), year.turnover.optional)
     state.anyway -= optional
-    state.shut_out += (len(rows) - optional) * (not year.terms.steady)
+    if not year.terms.steady:  # A market that is simply full turns nobody away for who they are.
+        state.shut_out += min(len(rows) - optional, year.allocation.vacancies.places[0].clip(0).sum())
     year.leave(rows)
 
 

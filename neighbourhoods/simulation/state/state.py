@@ -79,7 +79,7 @@ class State:
     anyway, drawn_in
         How many households would be in the market whatever its price level, and how many more that level calls for.
     shut_out
-        How many of those have been turned away for want of a home, and so live elsewhere.
+        How many of those have been turned away while homes stood empty, and so live elsewhere.
     weights
         How many households each row stands for.
     has_vacancies
