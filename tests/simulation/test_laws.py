@@ -11,12 +11,14 @@ from hypothesis import strategies as st
 import neighbourhoods as nh
 from neighbourhoods.scenarios.execution import tasks
 from neighbourhoods.simulation.policies.kinds import KINDS
+from neighbourhoods.simulation.state.households import FORMED
 from scenarios import laws_study as study
 from tests.simulation import strategies
 from tests.simulation.strategies import any_policy
 
 QUICK = {"run_in": 5, "replicates": 1, "years": 4}
 WORST = "deprivation > 0"
+OWNERS = "tenure == 'owned'"
 
 
 @pytest.fixture(scope="module")
@@ -198,8 +200,41 @@ def test_social_homes_go_to_local_households_in_need(village):
     names = ["unique_id", "tenure", "deprived"]
     after = pd.DataFrame(model.agents.get(names), columns=names).set_index("unique_id")
     let = after[(after["tenure"] == "social") & (before.reindex(after.index) != "social")]
-    assert len(let) > 180 and let.index.isin(before.index).all()
+    formed = model._run.latest.record.totals["households_formed"]
+    assert len(let) > 180 and 0 < (~let.index.isin(before.index)).sum() < formed
     assert let["deprived"].mean() > 1.5 * after["deprived"].mean()
+
+
+class Lettings(nh.Process):
+    before = "move_households"
+
+    def step(self, market):
+        year = market._year
+        joined = year.allocation.joined
+        social = year.state.market.listed[year.state.market.groups.tenure[joined.groups]]
+        market.record("let_to_arrivals", (social & (year.state.households.seeking[joined.rows] != FORMED)).sum())
+
+
+def test_no_social_home_goes_to_an_arrival_even_in_a_shortage(run):
+    table = run(nh.Demolish(share=0.06), processes=[Lettings()]).indicators().groupby("indicator")["value"].sum()
+    assert table["let_to_arrivals"] == 0 < table["entered"]
+
+
+def test_an_allowance_goes_by_the_tenure_that_it_pays_for(run, warnings):
+    everyone, tenants, owners = (run(nh.Allowance(amount=1000, who=who)) for who in (None, "tenure != 'owned'", OWNERS))
+    pd.testing.assert_frame_equal(everyone.areas(), tenants.areas())
+    assert any("REACHED NOBODY" in words for words in warnings(owners))
+
+
+def test_a_rise_in_all_incomes_raises_cheap_homes_and_dear_ones_alike(run):
+    baseline, policy = (one.query("year == 8")["price"] for one in arms(run(nh.Income(factor=1.3), years=8)))
+    rise = np.log(policy / baseline)
+    assert rise.mean() > 0.15 and abs(np.polyfit(np.log(baseline), rise, 1)[0]) < 0.07
+
+
+def test_homes_of_which_none_is_affordable_include_no_social_ones(run):
+    none, own_mix = (effects(run(nh.Build(share=0.1, affordable=share))).loc[1] for share in (0, None))
+    assert none["dwellings_social"] == 0 < own_mix["dwellings_social"]
 
 
 def test_every_new_social_home_is_let_however_settled_those_in_need_are(village):

@@ -112,12 +112,12 @@ def move_households(year: Year) -> None:
 def in_turn(year: Year, rows: np.ndarray) -> np.ndarray:
     """Some households' rows, in the order in which they choose this year.
 
-    The order is random, except that social homes are let by need: those who seek one go in order of income.
+    The order is random. Where no waiting list lets social homes by need, those who seek one go in order of income.
     """
     state = year.state
     households = state.households
     turn = year.uniform("turn", households.key[rows])
-    in_need = ~state.prices.traded[state.market.groups.tenure[year.allocation.sought[rows]]]
+    in_need = ~(state.prices.traded | state.market.listed)[state.market.groups.tenure[year.allocation.sought[rows]]]
     income = households.columns["income"][rows[in_need]]
     turn[in_need] = income / (income + state.preferences.money.typical_income) + 1e-9 * turn[in_need]
     return rows[np.argsort(turn)]

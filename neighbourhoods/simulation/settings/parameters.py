@@ -58,7 +58,7 @@ PARAMETERS = {
         "The utility that a typical household loses if its housing costs rise by one log point.",
         "An SD of deprivation is then worth 14 to 22% of a price under steele2016. The raw slope within England's "
         "markets is 26%, but it includes the mix of dwellings."),
-    "income_sensitivity": Parameter((0.15, 0.3), (0, 2), "calibrated",
+    "income_sensitivity": Parameter((0.25, 0.4), (0, 2), "calibrated",
         "How fast the utility of a pound falls with income, as an elasticity.",
         "A pound matters more to the poor, yet selective migration does little to area deprivation."),
     "offer_elasticity": Parameter((0.75, 0.95), (0, 1.5), "assumed",
