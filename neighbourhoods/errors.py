@@ -4,8 +4,10 @@ import difflib
 import logging
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("neighbourhoods")
+_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 _CAUTIONS_OF_VERSION_1 = (
     "is synthetic",
     "is simulated",
@@ -35,6 +37,8 @@ class Caution(Notice):
 def notice(message: str) -> Notice:
     """Tell the user about an assumption or a repair, and return the words so that they can be recorded."""
     log.warning(message)
+    if isinstance(message, Caution) and (gathered := _GATHERED.get()) is not None:
+        gathered.append(message)
     return message if isinstance(message, Notice) else Notice(message)
 
 
@@ -88,3 +92,14 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(never)
+
+
+@contextmanager
+def gathering_cautions() -> Iterator[list[str]]:
+    """List the cautions that are given meanwhile, so that a result can keep those of whatever read its input."""
+    gathered: list[str] = []
+    token = _GATHERED.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _GATHERED.reset(token)

@@ -11,7 +11,18 @@ import pandas as pd
 from neighbourhoods.errors import InputError, notice
 from neighbourhoods.files import no_answer, tables
 from neighbourhoods.files.request import Missing, codes_of
-from neighbourhoods.files.years import FIRST, LAST, YEAR, are_serial_dates, dates, parts_of, spans, spelt
+from neighbourhoods.files.years import (
+    FINANCIAL,
+    FIRST,
+    LAST,
+    YEAR,
+    are_serial_dates,
+    dates,
+    parts_of,
+    spans,
+    spelt,
+    years_of,
+)
 
 FORMS = "3, w3, c, bc, 2009, 2009/10, 2009Q3, 2009-07 or 2009-07-15"
 _WORDS = ("", "w", "wave", "r", "round", "t", "sweep", "y", "year")
@@ -60,6 +71,8 @@ def wave_numbers(
         return _from_dates(table, readings, source, unit)
     if (numbers := _ordinals(labels)) is not None:
         return in_order(numbers)
+    if (found := years_of(labels)) and found[0].min() >= FIRST:  # A wave takes the year in which it starts.
+        return by_row(found[0] - (found[1] == FINANCIAL))
     shapes = labels.str.replace(r"\d+", "0", regex=True)
     usual = shapes[np.bincount(which[which >= 0]).argmax()]
     odd = shapes != usual if shapes.nunique() > 1 else shapes == usual

@@ -19,6 +19,8 @@ from neighbourhoods.files.request import Remarks, codes_of, remarks_on
 FOLLOWED = ("household", "chooser", "person")
 _MANY_LEVELS = 10
 _NUMBER = r"[-+−]?[£$€]?\d[\d., ]*%?|[-+−]?\.\d+"
+_PADDING = r"^([A-Za-z_ -]*)0+"
+_WITH_UNIT = r"[£$€] ?\d[\d.,]* ?[A-Za-z][A-Za-z. /]*|\d[\d.,]* ?(?:km|miles?|m2|sq ?(?:m|ft))"
 _BOUND = re.compile(
     rf"(?:[<>]=?|[≤≥]|over|under|above|below|(?:more|less) than)\s*({_NUMBER})"
     rf"|({_NUMBER})\s*(?:[-+]|plus|(?:or|and|&) (?:more|over|above|higher|older|less|fewer|under|below))",
@@ -80,8 +82,8 @@ def refuse_undeclared(
             _refuse_codes(table, name, _codes_among_words(levels), source)
             refuse_spellings(table, name, source)
             check_leading_zeros(table, name, missing, source)
-            if name not in remarks.categories and len(levels) > _MANY_LEVELS:
-                _refuse_durations(table, name, levels, source)
+            if name not in remarks.categories:
+                _refuse_measures(table, name, levels, source)
         elif pd.api.types.is_numeric_dtype(column):
             _refuse_remarked(table, name, remarks, source)
             found = no_answer.likely_codes(column.dropna().to_numpy(dtype=float), name, name in designed)
@@ -104,10 +106,10 @@ def check_leading_zeros(
     Places may be coded so in earnest. A household or a market that is cut in two would spoil a job, and is refused.
     """
     column = table[name]
-    if codes_of(missing, name) == () or not column.astype(str).str.startswith("0", na=False).any():
-        return
     codes = pd.Series(column.dropna().unique(), dtype=str)
-    bare = codes[codes.str.isdigit()].str.lstrip("0")
+    if codes_of(missing, name) == () or not codes.str.match(_PADDING).any():
+        return
+    bare = codes[codes.str.fullmatch(r"\D*\d+")].str.replace(_PADDING, r"\1", regex=True)
     bare = bare[bare.duplicated(keep=False)]
     known = set(areas) if len(bare) else set()
     twins = [sorted(own, key=len) for _, own in codes[bare.index].groupby(bare) if not set(own) <= known]
@@ -125,8 +127,9 @@ def refuse_spellings(table: pd.DataFrame, name: str, source: str) -> None:
     """Refuse labels that differ only in case, spacing or punctuation, and so would split one category."""
     counts = table[name].value_counts(sort=False).sort_values(ascending=False, kind="stable")
     first: dict[str, str] = {}
+    letters = 1 if units.truths(table[name]) is not None else None  # Y is another spelling of Yes.
     for label in counts.index:
-        if (usual := first.setdefault(_plain_spelling(str(label)), label)) != label:
+        if (usual := first.setdefault(_plain_spelling(str(label))[:letters], label)) != label:
             problem = (
                 f"is another spelling of '{usual}', and would split it. Spell them alike; or if they do differ, "
                 f"{_overruling(name)}"
@@ -248,8 +251,13 @@ def _refuse_words_among_numbers(
         tables.refuse(table, cells.isin(numbers[numbers.str.contains(r"[^-+.\d]")]), name, source, problem)
 
 
-def _refuse_durations(table: pd.DataFrame, name: str, levels: pd.Series, source: str) -> None:
-    if units.durations(levels, "days") is not None:
+def _refuse_measures(table: pd.DataFrame, name: str, levels: pd.Series, source: str) -> None:
+    """Amounts and durations that are written with their units would each be a category."""
+    clock = r"|\d+:\d\d" * bool(units.unit_in(name))
+    if len(levels) > 2 and levels.str.fullmatch(_WITH_UNIT + clock).all() and not levels.map(_BOUND.fullmatch).any():
+        problem = f"is no plain number. Write it as one; or to use such values as categories, {_overruling(name)}"
+        tables.refuse(table, table[name].notna(), name, source, problem)
+    if len(levels) > _MANY_LEVELS and units.durations(levels, "days") is not None:
         problem = (
             f"is a length of time, and its column states no unit. Name the column as in '{name}_minutes' or "
             f"'{name}_years'; or to use its values as categories, {_overruling(name)}"

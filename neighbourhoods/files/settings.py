@@ -61,6 +61,8 @@ def _as_meant(key: str, value: Any, field: pydantic.fields.FieldInfo) -> Any:
             notice(f"'{key}': {found[1]}, so {value} is {found[0][0]}.")
         return int(found[0][0])
     amount = units.amount(value, own or key * (float not in kinds)) if isinstance(value, str) else None
+    if amount is None and isinstance(value, str) and own.startswith("£"):
+        raise InputError(f"'{key}' is in {own}, and '{value}' is not. Write a plain number, such as 220000.")
     return value if amount is None or (float not in kinds and str(value).isdigit()) else amount
 
 

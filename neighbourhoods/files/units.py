@@ -14,6 +14,9 @@ _ABBREVIATIONS = {"s": "seconds", "sec": "seconds", "m": "minutes", "min": "minu
 _ABBREVIATIONS |= {"d": "days", "y": "years", "yr": "years"}
 _UNITS = {form: unit for unit in SECONDS for form in (unit, unit[:-1])} | _ABBREVIATIONS
 _UNITS |= {f"{form}s": unit for form, unit in _ABBREVIATIONS.items() if len(form) > 1}
+_METRES = {"km": 1000, "kilometres": 1000, "kilometers": 1000, "m": 1, "metres": 1, "meters": 1, "miles": 1609.344}
+_PERIOD = re.compile(r"(peak|rush|week|work|working|school)_(hours?|hrs?|days?)")  # These say when, not how long.
+_PER = {"pcm": "a month", "pm": "a month", "pa": "a year", "p.a.": "a year"}
 _PART = re.compile(r"(\d+(?:\.\d+)?) ?([a-z]+),? ?")
 _DURATION = re.compile(rf"(?P<parts>(?:{_PART.pattern})*)(?P<clock>\d+:[0-5]\d:[0-5]\d(?:\.\d+)?)?")
 _AMOUNT = re.compile(r"([-+]?)([£$€]?) ?([-+]?)((?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d+)?) ?(.*)")
@@ -35,10 +38,31 @@ def truths(column: pd.Series) -> pd.Series | None:
 
 def unit_in(name: str) -> str | None:
     """The unit of time that a header states, as `time_mins` and `years_here` do. `min_price` and `year` state none."""
-    first, *rest = re.findall(r"[a-z]+", name) or [""]
+    first, *rest = _words_of(_PERIOD.sub("", name))
     stated = [word for word in (first, *rest) if len(word) > 2 and word.endswith("s")]
-    stated += [word for word in rest[-1:] if word in ("s", "sec", "min", "h", "hr")]
-    return next((_UNITS[word] for word in stated if word in _UNITS), None)
+    stated += [word for word in rest[-1:] if word in ("s", "sec", "min", "h", "hr")] + ["sec"] * ("sec" in rest)
+    return next((_UNITS[word] for word in reversed(stated) if word in _UNITS), None)
+
+
+def length_in(name: str) -> float | None:
+    """The metres in the unit of length that a header states. After a word for time, `m` is no length."""
+    words = [word for word in _words_of(name) if word in _METRES and (word != "m" or re.search("dist|len", name))]
+    return None if unit_in(name) or not words else _METRES[words[-1]]
+
+
+def conversion(theirs: str, ours: str) -> float | None:
+    """What turns values under one header into the unit of another. None if one is a time and the other a length."""
+    times = [SECONDS.get(unit_in(name) or "") for name in (theirs, ours)]
+    lengths = [length_in(name) for name in (theirs, ours)]
+    for one, other in (times, lengths):
+        if one and other:
+            return one / other
+    return None if any(times) and any(lengths) else 1.0
+
+
+def _words_of(name: str) -> list[str]:
+    """The words of a header. One that was run together, as TravelTimeSeconds is, is parted from its unit."""
+    return re.findall(r"[a-z]+", re.sub(r"(time|duration)(sec|min|hour)", r"\1_\2", name)) or [""]
 
 
 def durations(column: pd.Series, unit: str) -> pd.Series | None:
@@ -54,12 +78,12 @@ def durations(column: pd.Series, unit: str) -> pd.Series | None:
 def amount(text: str, unit: str) -> float | None:
     """A number that is written with a `unit`, such as "km" or "£ a year". With no unit, it may be a percentage."""
     found = _AMOUNT.fullmatch(" ".join(text.lower().replace("−", "-").split()))
-    if not found or not found[4] or (found[1] and found[3]):
+    if not found or not found[4] or (found[1] and found[3]) or found[2] in ("$", "€"):
         return None
     value = Decimal(found[1] + found[3] + found[4].replace(",", ""))
     rest = found[5]
     if unit.startswith("£"):
-        rest = rest.replace("per ", "a ").removesuffix(unit[1:].strip()).strip()
+        rest = _PER.get(rest, rest).replace("per ", "a ").removesuffix(unit[1:].strip()).strip()
         if not rest and re.fullmatch(r"\d+\.\d{3}", found[4]):  # The point may separate thousands.
             return None
         return float(value * _MULTIPLES.get(rest, 1)) if rest in ("", *_MULTIPLES) else None

@@ -12,13 +12,15 @@ FIRST = 1800
 LAST = 2200
 COUNTED = 1000  # A year up to this is counted from the start of a run. Any later one is a calendar year.
 YEAR = r"(?:1[89]|2[01])\d\d"
+FINANCIAL = "A financial year counts as the year in which it ends"
 OUTSIDE = f"is no year from {FIRST} to {LAST}. Write it as 2022, 2021/22 or 2022-03-31"
 _DATE_FORMATS = (
     *("%Y-%m-%d", "%Y%m%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%Y", "%d-%B-%Y", "%d-%b-%y"),
     *("%d%b%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%m", "%Ym%m", "%Y%m", "%m-%Y", "%b-%Y", "%B-%Y", "%b-%y", "%Y-%b"),
 )
 _MONTH = r"(?:\d\d? )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* "
-_TRIMMINGS = r"^(mid|fye?|cy|year( end(ing|ed)| to)?|ye)[-_ ]*| ?(\([a-z. ]+\)|\[[a-z\d ]+\]|\*+|fy)$"
+_TRIMMINGS = r"^(mid|fye?|cy|year( end(ing|ed)| to)?|ye)[-_ ]*| ?(\([a-z. ]+\)|\[[a-z\d ]+\]|\*+|fy|(?<=[\d ])[pr])$"
+_ORDINAL = r"(?<=\d)(st|nd|rd|th)\b"
 
 
 def spelt(label: object) -> str:
@@ -78,19 +80,29 @@ def years_of(written: pd.Series) -> tuple[pd.Series, str] | None:
 
     A financial year is the year in which it ends, as the date of its last day would be.
     """
-    labels = written.map(spelt).astype(object).str.replace(_TRIMMINGS, "", regex=True)
+    labels = written.map(_in_full).astype(object).str.replace(_TRIMMINGS, "", regex=True)
     figures = pd.to_numeric(labels, errors="coerce")
     short = labels.str.replace(rf"^{_MONTH}({YEAR}) ?(?:-|to) ?{_MONTH}({YEAR})$", r"\1/\2", regex=True)
     if figures.between(0, 9999).all() and figures.max() > 100 and not figures.between(FIRST, 2100).all():
         short = short.str.zfill(4).str.replace(r"^(\d\d)(\d\d)$", r"\1/\2", regex=True)  # 2122, 2223.
     short = short.str.replace(rf"^({YEAR}\.\d)$", r"\g<1>0", regex=True)  # As a number, 2029.30 has lost its zero.
     if (found := spans(short, earliest=1980)) and found[1] == 1:
-        return found[0] + 1, "A financial year counts as the year in which it ends"
+        return found[0] + 1, FINANCIAL
     if ((figures % 1 == 0) & ((figures.abs() <= COUNTED) | figures.between(FIRST, LAST))).all():
         return figures.astype(int), ""
     if not found and not (figures % 1 > 0).any() and (readings := dates(labels)):
         return (readings[0] // 12).astype(int), "A date counts as its calendar year"
     return None
+
+
+def _in_full(label: object) -> str:
+    """A label with what is left out of FY22 and 2021/2 put back, and without the letters of 31st."""
+    text = re.sub(_ORDINAL, "", spelt(label))
+    if found := re.fullmatch(r"fye?[-_ ]*(\d\d)", text):
+        return str(1980 + (int(found[1]) - 80) % 100)
+    if (found := re.fullmatch(rf"({YEAR})[-/](\d)", text)) and int(found[2]) == (int(found[1]) + 1) % 10:
+        return f"{found[1]}/{int(found[1]) + 1}"
+    return text
 
 
 def years_in(table: pd.DataFrame, name: str, source: str) -> pd.Series:

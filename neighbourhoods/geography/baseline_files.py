@@ -1,12 +1,13 @@
 """Reading a baseline's tables: dwellings by area and year, and totals by market and year."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError
-from neighbourhoods.files import tables
+from neighbourhoods.errors import InputError, listing, notice
+from neighbourhoods.files import tables, units
 from neighbourhoods.files.loading import load
 from neighbourhoods.files.missing import refuse_undeclared
 from neighbourhoods.files.request import Missing
@@ -25,11 +26,15 @@ def read_baseline_table(name: str, data: Path | pd.DataFrame, missing: Missing |
     table, source = load(
         data, [key], missing=missing, keys=_YEAR_HEADERS, elsewhere=None, name=f"the baseline's {name}"
     )
-    if len(dated := table.columns.intersection(_YEAR_HEADERS)) == 1:
+    dated = table.columns.intersection(_YEAR_HEADERS)
+    if len(dated := dated if len(dated) else table.filter(regex="(^|_)year(_|$)").columns) == 1:
         table = table.rename(columns={dated[0]: "year"})
     layout = "area, year and dwellings" if name == "dwellings" else "market, year and households"
     tables.require(table, ["year", *[key] * (name == "dwellings")], source, f"It needs the columns {layout}.")
-    table = tables.without_words(table.drop(columns=list(_LABELS), errors="ignore"), (key, "year", *_FIGURES), source)
+    labels = [column for column in table.columns.difference([key, "year", *_FIGURES]) if _is_label(table[column])]
+    if further := [column for column in labels if column not in _LABELS]:
+        notice(f"{source}: passed over the column(s) {listing(further, 12)}, which hold no figures.")
+    table = tables.without_words(table.drop(columns=labels), (key, "year", *_FIGURES), source)
     values = [column for column in table if column not in (key, "year")]
     if name == "dwellings" and values not in (["dwellings"], ["built"]):
         raise InputError(
@@ -69,3 +74,10 @@ def years_from_start(table: pd.DataFrame, start_year: int | None, source: str) -
             f"{source} has no year after {start_year or 'year 0'}, when the run starts. Check 'start_year'."
         )
     return years
+
+
+def _is_label(column: pd.Series) -> bool:
+    """Whether a column describes its rows, with codes, dates or yes and no, and so counts nothing."""
+    named = column.name in _LABELS or re.search(r"(^|_)(id|code|ref|reference)$", str(column.name))
+    dated = column.astype(str).str.fullmatch(r"\d\d?\.\d\d?\.\d{4}").any()
+    return bool(named or dated or column.dtype == bool or units.truths(column) is not None)

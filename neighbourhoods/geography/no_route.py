@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError, listing, notice
+from neighbourhoods.errors import InputError, caution, listing, notice
 from neighbourhoods.files import units
 from neighbourhoods.geography.pair_sources import as_in
 
 _COMPARED = 100  # How many other areas two areas' values are compared over.
 _MOST_ZEROS = 200_000
 _FAR_ABOVE = 2
+_FASTEST = 0.1  # Minutes for a kilometre, which is 600 km an hour.
 _SLOWEST = 60  # Minutes for a kilometre. Walking takes about 13, and driving about 100 seconds.
 
 
@@ -22,8 +23,13 @@ def remedy(name: str, values: np.ndarray) -> str:
     return f"say what a pair with no route counts as, {as_in(name, f'no_route = {example:g}')}"
 
 
-def check_fillers(name: str, source: str, squares: Mapping[str, pd.DataFrame], areas: pd.DataFrame) -> None:
-    """Refuse zeros and negative numbers that stand for no route, since they would be the easiest moves of all."""
+def check_fillers(
+    name: str, source: str, squares: Mapping[str, pd.DataFrame], areas: pd.DataFrame, factor: float = 1
+) -> None:
+    """Refuse small numbers that stand for no route, since they would be the easiest moves of all.
+
+    The `squares` are as their file has them, and the `factor` turns them into the unit of the `name`.
+    """
     overrule = f"If they are real, write missing = {{ {name} = [] }}."
     for place, square in squares.items():
         labels = square.index
@@ -39,7 +45,7 @@ def check_fillers(name: str, source: str, squares: Mapping[str, pd.DataFrame], a
         if not real.any() or not (values[real] != values[real][0]).any():
             continue  # It marks some pairs, and measures none.
         km = _kilometres(areas, labels)
-        is_time = bool(units.unit_in(name)) or "time" in name
+        is_time = _is_time(name)
         is_cost = is_time or _rises_with(values, km, real)
         low = (values <= 0) & ~own
         cut_off = ((zero & zero.T) | own).all(axis=1)
@@ -50,22 +56,43 @@ def check_fillers(name: str, source: str, squares: Mapping[str, pd.DataFrame], a
             apart = "" if km is None else f", which are {km[odd]:.1f} km apart"
             low &= values == values[odd]
             where = f"for {low.sum():,} pair(s) of different areas, such as {labels[odd[0]]} to {labels[odd[1]]}{apart}"
+        elif is_time and km is not None and (quick := _far_but_quickest(values, km, real)).any():
+            low = quick
+            where = f"for {low.sum():,} pair(s) of areas that are further apart than most"
         if where:
             filler = f"{values[low][0]:g}"
             raise InputError(
                 f"{source} has a '{name}' of {filler} {where}. If that means no route, write missing = {{ {name} = "
-                f"[{filler}] }}, and {remedy(name, values)}. {overrule}"
+                f"[{filler}] }}, and {remedy(name, factor * values)}. {overrule}"
             )
         if is_cost:
-            _doubt_large_values(name, source, values[real], None if km is None else km[real])
+            usual = _usual_values(name, source, values[real], np.diag(values), factor)
+            if units.unit_in(name) == "minutes" and km is not None and (apart := usual & (km[real] > 0.5)).any():
+                _check_pace(name, source, factor * np.median(values[real][apart] / km[real][apart]), overrule)
 
 
 def filled(name: str, source: str, square: pd.DataFrame, value: float) -> pd.DataFrame:
     """The table with `value` for each pair of different areas that has none."""
+    if value <= 0 and _is_time(name):
+        raise InputError(
+            f"{source}: a 'no_route' of {value:g} would make those the quickest journeys. Give a long time."
+        )
     gaps = square.isna().to_numpy() & ~np.eye(len(square), dtype=bool)
     if gaps.any():
         notice(f"{source}: {gaps.sum():,} pair(s) have no route, and take a '{name}' of {value:g}.")
     return square.mask(gaps, value)
+
+
+def _is_time(name: str) -> bool:
+    return bool(units.unit_in(name)) or "time" in name
+
+
+def _far_but_quickest(values: np.ndarray, km: np.ndarray, real: np.ndarray) -> np.ndarray:
+    """The pairs that share the least time, if it is far below all others although they are further apart than most."""
+    least = real & (values == values[real].min())
+    rest = real & ~least
+    far = least.sum() > 2 and np.median(km[least]) > np.median(km[rest])
+    return least & bool(far and _FAR_ABOVE * values[real].min() < values[rest].min())
 
 
 def _kilometres(areas: pd.DataFrame, labels: pd.Index) -> np.ndarray | None:
@@ -100,16 +127,32 @@ def _impossible(values: np.ndarray, low: np.ndarray, real: np.ndarray, is_time: 
     return (origins[odd.argmax()], destinations[odd.argmax()]) if odd.any() else None
 
 
-def _doubt_large_values(name: str, source: str, values: np.ndarray, km: np.ndarray | None) -> None:
-    """A large filler serves as a long journey, but it should be known. So should seconds that are called minutes."""
-    top = values == values.max()
-    if values.max() > _FAR_ABOVE * values[~top].max() and len(np.unique(values[:10_000])) > 3:
-        notice(
-            f"{source}: {top.sum():,} pair(s) have a '{name}' of {values.max():,.15g}, far above the rest. If that "
-            f"stands for no route, it counts as it is; or write missing = {{ {name} = [{values.max():.15g}] }}, and "
-            f"{remedy(name, values[~top])}."
+def _usual_values(name: str, source: str, values: np.ndarray, own: np.ndarray, factor: float) -> np.ndarray:
+    """Which values lie below any leap to far larger ones. A large filler serves as a long journey, but must be known.
+
+    `own` are the values from each area to itself.
+    """
+    levels = np.unique(values)
+    leaps = np.flatnonzero(levels[1:] > _FAR_ABOVE * levels[:-1])
+    leaps = leaps[(leaps >= 2) & ((levels[leaps] >= np.median(values)) | (leaps == len(levels) - 2))]
+    most = levels[leaps[0]] if len(leaps) else levels[-1]
+    large = np.concatenate([values[values > most], own[own > _FAR_ABOVE * most]])
+    if len(large):
+        codes = ", ".join(f"{code:.15g}" for code in np.unique(large)[:3])
+        caution(
+            f"{source}: {len(large):,} pair(s) have a '{name}' of {large.min():,.15g} or more, far above the rest. If "
+            f"that stands for no route, it counts as it is; or write missing = {{ {name} = [{codes}] }}, and "
+            f"{remedy(name, factor * values[values <= most])}."
         )
-    if units.unit_in(name) == "minutes" and km is not None and (apart := ~top & (km > 0.5)).any():
-        pace = np.median(values[apart] / km[apart])
-        if pace > _SLOWEST:
-            notice(f"{source}: '{name}' comes to {pace:,.0f} for a kilometre. If it is in seconds, divide it by 60.")
+    return values <= most
+
+
+def _check_pace(name: str, source: str, pace: float, overrule: str) -> None:
+    """Notice minutes that are in another unit, given how many there are to a kilometre."""
+    if pace < _FASTEST:
+        raise InputError(
+            f"{source}: '{name}' comes to {pace:.2g} for a kilometre, which is faster than any train. If it is in "
+            f"hours, or in days as a spreadsheet keeps times, turn it into minutes. {overrule}"
+        )
+    if pace > _SLOWEST:
+        caution(f"{source}: '{name}' comes to {pace:,.0f} for a kilometre. If it is in seconds, divide it by 60.")

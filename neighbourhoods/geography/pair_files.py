@@ -63,7 +63,7 @@ def read_measures(
     """
     measures = []
     for name, file in pair_files(sources):
-        zones = None if file.zones is None else Zones(file.zones, areas)
+        zones = None if file.zones is None else Zones(file.zones, areas, missing)
         request = _Request(areas if zones is None else zones.places, wanted, name, missing, file)
         is_omx = not isinstance(file.file, pd.DataFrame) and str(file.file).partition("#")[0].lower().endswith(".omx")
         measures += [_measure(read, request, zones) for read in (_read_omx if is_omx else _read_table)(request)]
@@ -230,31 +230,35 @@ def _declared(request: _Request, name: str, header: str) -> Codes | None:
 
 
 def _values(cells: pd.Series, name: str, header: str, source: str, request: _Request, remarks: Remarks) -> pd.Series:
-    """A measure's cells, from any form of file, as numbers in the unit of its name. No route is NaN."""
+    """A measure's cells, from any form of file, as numbers in the file's unit. No route is NaN."""
     table = cells.replace(np.inf, np.nan).to_frame(name)
     attach(table, remarks)
     codes = _declared(request, name, header)
     missing = None if codes is None else {name: codes}
     table = blanked(blanked(table, {name: _ENDLESS}, source), missing, source)
-    ours = units.unit_in(name)
-    table = tables.timed(table, name, ours or "minutes", source)
+    factor = _conversion(name, header, source)
+    unit = units.unit_in(name)
+    table = tables.timed(table, name, (unit and units.unit_in(header)) or unit or "minutes", source)
     try:
         refuse_undeclared(table, [name], missing, source)
     except InputError as error:
         if "code for no answer" not in str(error):
             raise
         figures = pd.to_numeric(table[name], errors="coerce").to_numpy(float)
-        further = no_route.remedy(name, figures[~no_answer.is_code(figures)])
+        further = no_route.remedy(name, factor * figures[~no_answer.is_code(figures)])
         raise InputError(f"{error} If you declare it, also {further}.") from None
-    values = tables.numbers(table, name, source)
-    theirs = units.unit_in(header)
-    if ours and theirs and ours != theirs and codes != ():
-        notice(
-            f"{source}: '{header}' is in {theirs}, and was turned into {ours}. To use it as it is, write "
-            f"missing = {{ {name} = [] }}."
+    return tables.numbers(table, name, source)
+
+
+def _conversion(name: str, header: str, source: str) -> float:
+    """What turns a file's values into the unit of the name that the user gave them."""
+    factor = units.conversion(header, name)
+    if factor is None:
+        raise InputError(
+            f"{source}: '{header}' cannot be '{name}', since one is a time and the other a length. Name another "
+            "column, or give the measure a name that fits it."
         )
-        return values * units.SECONDS[theirs] / units.SECONDS[ours]
-    return values
+    return factor
 
 
 def _measure(read: _Read, request: _Request, zones: Zones | None) -> Measure:
@@ -266,8 +270,15 @@ def _measure(read: _Read, request: _Request, zones: Zones | None) -> Measure:
     if not any(np.triu(cells & cells.T, 1).any() for cells in given):
         notice(f"{source} gives '{name}' one way only, so it is taken to be the same both ways.")
         squares = {place: square.where(square.notna(), square.T) for place, square in squares.items()}
+    factor = _conversion(name, header, source)
     if _declared(request, name, header) != ():
-        no_route.check_fillers(name, source, squares, request.areas)
+        no_route.check_fillers(name, source, squares, request.areas, factor)
+    if factor != 1:
+        notice(
+            f"{source}: '{header}' was turned into the unit of '{name}', by a factor of {factor:.4g}. To use it as it "
+            "is, give the measure a name that states no unit."
+        )
+        squares = {place: square * factor for place, square in squares.items()}
     if (value := request.file.no_route) is not None:
         squares = {place: no_route.filled(name, source, square, value) for place, square in squares.items()}
     return Measure(name, source, squares if zones is None else zones.for_areas(squares, source), header)
@@ -278,7 +289,8 @@ def _chosen(held: list[str], source: str, request: _Request) -> dict[str, str]:
     if request.name is not None:
         header = tables.column_name(request.file.column or (held[0] if len(held) == 1 else request.name))
         if header not in held:
-            remedy = as_in(request.name, f'column = "{held[-1] if held else "HEADER"}"')
+            fitting = [one for one in held if units.conversion(one, request.name) is not None] or ["HEADER"]
+            remedy = as_in(request.name, f'column = "{fitting[-1]}"')
             raise InputError(
                 f"{source} holds {listing(held, 12) or 'no measure'}. Which is '{request.name}'? Name it, {remedy}."
             )

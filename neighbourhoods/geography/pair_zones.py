@@ -6,6 +6,8 @@ import pandas as pd
 from neighbourhoods.errors import InputError, listing, notice
 from neighbourhoods.files import tables
 from neighbourhoods.files.loading import load
+from neighbourhoods.files.missing import refuse_undeclared
+from neighbourhoods.files.request import Missing
 from neighbourhoods.geography.codes import why_unmatched
 from neighbourhoods.geography.pair_sources import PairSource
 
@@ -19,12 +21,16 @@ class Zones:
         The zones in the form of a table of areas, so that a file of pairs can be read for them.
     """
 
-    def __init__(self, data: PairSource, areas: pd.DataFrame) -> None:
+    def __init__(self, data: PairSource, areas: pd.DataFrame, missing: Missing | None = None) -> None:
         table, source = load(data, ["area", "zone"], areas=areas["area"], name="the table of zones")
-        tables.require(table, ["area", "zone"], source, "It needs a row for each area and zone that overlap.")
+        tables.require(table, ["area", "zone"], source, "It needs a row for each overlap, under those headers.")
+        for name in ("area", "zone"):
+            tables.refuse(table, table[name].isna(), name, source, "is not allowed. Fill it in, or remove the row")
+        refuse_undeclared(table, table.columns.intersection(["weight"]), missing, source)
         weight = tables.numbers(table, "weight", source) if "weight" in table else pd.Series(1.0, table.index)
         tables.refuse(table, ~(weight >= 0), "weight", source, "is not a weight of zero or more")
-        links = table[["area", "zone"]].assign(weight=weight)[weight > 0].dropna().drop_duplicates()
+        links = table[["area", "zone"]].assign(weight=weight)[weight > 0]
+        links = links if "weight" in table else links.drop_duplicates()  # The weights of one overlap add up.
         links = links.merge(pd.DataFrame(areas).filter(["area", "market", "x", "y"]), on="area")
         lacking = areas["area"][~areas["area"].isin(links["area"])]
         if len(lacking):

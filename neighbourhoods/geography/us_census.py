@@ -12,6 +12,7 @@ from neighbourhoods.geography.codes import US_PREFIX
 
 # What the American Community Survey writes where it has no estimate or no margin of error.
 _ANNOTATIONS = (-999999999, -888888888, -666666666, -555555555, -333333333, -222222222)
+_AS_SAVED = (-889e6, -667e6, -556e6, -333e6, -222e6)  # A spreadsheet may keep only three of their digits.
 
 
 def without_annotations(table: pd.DataFrame, source: str, missing: Missing | None) -> pd.DataFrame:
@@ -21,7 +22,7 @@ def without_annotations(table: pd.DataFrame, source: str, missing: Missing | Non
     these codes. So the codes are known by their values alone.
     """
     doubted = [name for name in table if name != "geometry" and codes_of(missing, name) != ()]
-    blank = blanked(table, dict.fromkeys(doubted, _ANNOTATIONS), source)
+    blank = blanked(table, dict.fromkeys(doubted, (*_ANNOTATIONS, *_AS_SAVED)), source)
     lost = table.count() - blank.count()
     if lost.any():
         notice(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,7 +14,7 @@ from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.experience import YEARS_HERE
 from neighbourhoods.choice.reasons import Reasons, read_reasons
 from neighbourhoods.choice.sources import read_behaviour
-from neighbourhoods.errors import InputError, notice, quiet
+from neighbourhoods.errors import InputError, gathering_cautions, notice, quiet
 from neighbourhoods.files import folders, output
 from neighbourhoods.files.settings import located, suggests_keywords
 from neighbourhoods.geography.areas import Geography, following
@@ -133,9 +134,11 @@ class Scenario:
         self._own_variants: list[tuple[sweeps.Point, Scenario]] = []
         self._files = [*files_in(pairs), households]
         self.settings = suited(self.settings, self.geography, self.behaviour)
-        self.geography = with_households(self.geography, households, self.behaviour, self.settings, self.policies)
-        self.geography = with_pairs_for(self.geography, pairs, self.behaviour, self.policies)
-        self.geography = prepared(self.geography, self.behaviour, self.settings, self.policies)
+        with gathering_cautions() as cautions:
+            place = with_households(self.geography, households, self.behaviour, self.settings, self.policies)
+            place = with_pairs_for(place, pairs, self.behaviour, self.policies)
+            place = prepared(place, self.behaviour, self.settings, self.policies)
+        self.geography = replace(place, notes=tuple(dict.fromkeys([*place.notes, *cautions])))
         if engine == "agents" and (agent or processes or any(type(one) not in KINDS.values() for one in self.policies)):
             self.geography = following(self.geography, [YEARS_HERE])  # A user's code may read it, and the age.
         self._utility = check_market(self.geography, self.behaviour, self.settings)

@@ -144,3 +144,59 @@ def test_zones_give_their_values_to_areas(tmp_path):
         read(skim, zones=zones[1:])
     with pytest.raises(nh.InputError, match="no zone s, which is that of the area 001"):
         read(skim, zones=zones.assign(zone=list("sppqqqrrrq")), no_route=60)
+
+
+def headed(square, header):
+    return long_form(square).set_axis(["origin", "destination", header], axis=1)
+
+
+@pytest.mark.parametrize("missing", [None, []])
+@pytest.mark.parametrize(
+    ("header", "name", "factor"),
+    [
+        ("duration_s", "minutes", 1 / 60),
+        ("TravelTimeSeconds", "minutes", 1 / 60),
+        ("time_sec_am", "minutes", 1 / 60),
+        ("off_peak_hours_minutes", "minutes", 1),
+        ("am_peak_hours", "minutes", 1),
+        ("time_week_days", "minutes", 1),
+        ("distance_m", "road_km", 1 / 1000),
+    ],
+)
+def test_units_are_converted_whatever_is_vouched_for(header, name, factor, missing):
+    np.testing.assert_allclose(read(headed(MINUTES / factor, header), missing, name), MINUTES, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "words"),
+    [
+        (headed(MINUTES, "distance_km"), {}, "one is a time and the other a length"),
+        (headed(MINUTES / 1440, "time"), {}, "faster than any train"),
+        (headed(MINUTES.mask(KM > 2.1), "time"), {"no_route": 0}, "the quickest journeys"),
+    ],
+)
+def test_times_that_cannot_be_are_refused(table, keys, words):
+    with pytest.raises(nh.InputError, match=words):
+        read(table, **keys)
+
+
+@pytest.mark.parametrize(("header", "unit", "filler"), [("time", 1, 0.01), ("time", 1, 1), ("time_s", 60, 99999)])
+def test_following_the_advice_on_a_filler_makes_its_pairs_the_slowest(header, unit, filler):
+    found = following(headed((unit * MINUTES).mask(KM > 2.1, filler), header))
+    far = (KM > 2.1).to_numpy()
+    np.testing.assert_allclose(np.asarray(found)[~far], MINUTES.to_numpy()[~far], rtol=1e-6)
+    assert ((np.asarray(found)[far] > 20) & (np.asarray(found)[far] < 60)).all()
+
+
+@pytest.mark.parametrize("square", [MINUTES.mask(KM > 2.1, 1000).mask(KM > 2.5, 1440), MINUTES.mask(KM == 0, 1440)])
+def test_large_fillers_are_named_wherever_they_lie(square, caplog):
+    read(headed(square, "time"))
+    assert "far above the rest" in caplog.text
+
+
+def test_the_rows_of_a_table_of_zones_add_up_and_none_is_dropped():
+    zones = pd.DataFrame({"area": [*CODES, "001", "001"], "zone": [*CODES, "001", "009"], "weight": 50})
+    found = np.asarray(read(headed(MINUTES, "time"), zones=zones))
+    assert found[0, 4] == pytest.approx((2 * MINUTES.iloc[0, 4] + MINUTES.iloc[8, 4]) / 3)
+    with pytest.raises(nh.InputError, match="row 11"):
+        read(headed(MINUTES, "time"), zones=zones.assign(zone=[*CODES, "001", None]))

@@ -112,3 +112,27 @@ def test_the_app_takes_a_zipped_shapefile_and_no_other_zip(tmp_path):
         archive.writestr("s.shp", "words")
     with pytest.raises(nh.InputError, match="should hold one shapefile"):
         uploads.keep("s.zip", other.getvalue())
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        shapely.to_geojson,
+        lambda shape: "\\x" + shapely.to_wkb(shape, hex=True).lower(),
+        lambda shape: shapely.to_wkb(shape, hex=True, byte_order=0),
+        lambda shape: shapely.to_wkb(shapely.force_3d(shape), hex=True, flavor="iso"),
+    ],
+)
+def test_shapes_are_read_as_databases_write_them(write, tmp_path):
+    pd.DataFrame({"site": ["S1"], "outline": [write(box(1, 3))]}).to_csv(tmp_path / "sites.csv", index=False)
+    assert inside_polygons(read_polygons(tmp_path / "sites.csv"), PLACE).tolist() == [False, True, True, False, False]
+
+
+def test_a_first_row_that_is_a_shape_is_not_lost_and_a_curve_is_named(tmp_path, caplog):
+    curve = "CURVEPOLYGON (CIRCULARSTRING (0 0, 4 0, 4 4, 0 4, 0 0))"
+    table = pd.DataFrame({"site": ["S1", "S2", "S3"], "outline": [box(0, 1).wkt, box(1, 2).wkt, curve]})
+    table.to_csv(tmp_path / "sites.csv", index=False)
+    assert len(read_polygons(tmp_path / "sites.csv")) == 2 and "row 4 (S3)" in caplog.text
+    table.to_csv(tmp_path / "sites.csv", index=False, header=False)
+    with pytest.raises(nh.InputError, match="no header"):
+        read_polygons(tmp_path / "sites.csv")

@@ -80,8 +80,7 @@ def assumptions(plan: Plan, utility: Utility) -> list[str]:
     if plan.reasons is not None:
         stated += ["A reason is drawn for each move, and has no effect on it.", *plan.reasons.notes]
     return [
-        *stated,
-        *population_notes(geography),
+        *dict.fromkeys([*stated, *population_notes(geography)]),
         "Intervals mix uncertainty about the parameters, the assumed ranges and chance. "
         "They leave out error in the model itself.",
     ]

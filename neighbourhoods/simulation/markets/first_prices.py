@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods.errors import Caution, InputError
+from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import RENT_ELASTICITY, Geography
 
 # Measured across England's areas and local authorities, at the prices of about 2019.
@@ -43,6 +44,9 @@ def check_prices(geography: Geography, check_units: bool) -> None:
     """Refuse prices and rents that cannot be pounds, and pounds a month."""
     areas = geography.areas
     source = geography.source
+    for name in areas.columns.intersection(["house_price", "rent"]):
+        if pd.to_numeric(areas[name], errors="coerce").isna().all():  # Words such as £500k are no gaps.
+            tables.numbers(areas, name, source)
     if not check_units:
         return
     price = _filled(areas, _price_source(areas))

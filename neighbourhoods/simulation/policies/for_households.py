@@ -12,7 +12,7 @@ from neighbourhoods.simulation.policies.policy import Policy, Sized, unit
 from neighbourhoods.simulation.settings.rules import check_between
 
 
-class Vouchers(Policy):
+class Vouchers(Sized):
     """Offer households from elsewhere a voucher to live in the chosen areas.
 
     It is open to all but those who lived there in year 0, and so to households that form or arrive later. It is paid
@@ -35,6 +35,7 @@ class Vouchers(Policy):
             raise InputError("Vouchers need areas to be spent in. Give 'where', 'codes' or 'polygons'.")
         if (self.amount is None) == (self.value is None):
             raise InputError("Give either 'amount', in pounds a year, or 'value', in utility.")
+        self._refuse_slip("value", 0, 50, "It is in utility. For pounds a year, use 'amount'.")
         check_between("take_up", self.take_up, 0, 1)
 
     def _described(self) -> str:
@@ -82,7 +83,7 @@ class TransactionTax(Policy):
         )
 
 
-class MovingCost(Policy):
+class MovingCost(Sized):
     """Add `change` to the cost of a move, in utility, for households in the chosen areas. Negative eases moves."""
 
     _kind: ClassVar[str] = "moving_cost"
@@ -90,6 +91,9 @@ class MovingCost(Policy):
 
     def apply(self, levers: Levers, areas: np.ndarray, households: np.ndarray) -> None:
         levers.change_moving_cost(self.change, households & levers.living_in(areas))
+
+    def _check(self) -> None:
+        self._refuse_slip("change", -50, 100, "It is in utility, and 1 divides the odds of moving by 2.7.")
 
     @property
     def _cost_is_known(self) -> bool:
@@ -161,7 +165,7 @@ class Tastes(Policy):
         return self._sentence(action[0].upper() + action[1:])
 
 
-class Restrict(Policy):
+class Restrict(Sized):
     """Limit the moves of households in the chosen areas: to a `radius` in km, or to a ratio of `price_to_income`."""
 
     _kind: ClassVar[str] = "restrict"
@@ -176,6 +180,8 @@ class Restrict(Policy):
     def _check(self) -> None:
         if self.radius is None and self.price_to_income is None:
             raise InputError("Give a 'radius' in km, or a 'price_to_income' ratio.")
+        self._refuse_slip("radius", 0, 499, "It is in kilometres.")
+        self._refuse_slip("price_to_income", 0, 100, "For 450% of income, write 4.5.")
 
     def _described(self) -> str:
         limits = [f"{self.radius:g} km"] if self.radius else []

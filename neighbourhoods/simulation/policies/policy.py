@@ -106,7 +106,11 @@ class Policy(Settings):
     def _sentence(self, action: str, preposition: str = "in") -> str:
         place = f" {preposition} areas {self._place()}" if self._picks_areas else ""
         people = "" if self.who is None else f", for households with {self.who}"
-        return f"{action}{place}{people}, from year {self.start}" + (f" to year {self.end}." if self.end else ".")
+        return (
+            (action + place).removesuffix(",")
+            + f"{people}, from year {self.start}"
+            + (f" to year {self.end}." if self.end else ".")
+        )
 
     def _place(self) -> str:
         parts = [
@@ -118,9 +122,9 @@ class Policy(Settings):
 
 
 class Sized(Policy):
-    """A policy with a share or a factor that is easily written as a percentage by mistake."""
+    """A policy with a size that is easily written in the wrong unit, such as a percentage for a share."""
 
-    check_size: bool = Field(default=True, description="Refuse a share or a factor that seems to be a slip.")
+    check_size: bool = Field(default=True, description="Refuse a size that seems to be a slip.")
 
     def _refuse_slip(self, name: str, least: float, most: float, example: str) -> None:
         if self.check_size and (value := getattr(self, name)) is not None and not least <= value <= most:
