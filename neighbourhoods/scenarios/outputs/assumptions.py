@@ -7,6 +7,7 @@ from neighbourhoods.errors import Caution, caution, notice
 from neighbourhoods.files.tables import column_name
 from neighbourhoods.geography.areas import own_households_of, pairs_of
 from neighbourhoods.geography.polygons import notes_on
+from neighbourhoods.geography.prices import price_notes
 from neighbourhoods.population.households import population_notes
 from neighbourhoods.population.tenures import tenure_notes
 from neighbourhoods.scenarios.execution.tasks import Plan
@@ -14,7 +15,6 @@ from neighbourhoods.scenarios.outputs.covariate_assumptions import changes_tenur
 from neighbourhoods.scenarios.outputs.demographic_assumptions import demographic_assumptions
 from neighbourhoods.scenarios.outputs.market_assumptions import market_assumptions
 from neighbourhoods.scenarios.settings import RunSettings
-from neighbourhoods.simulation.markets.first_prices import price_notes
 from neighbourhoods.simulation.markets.own_households import names_of_households, own_household_notes
 from neighbourhoods.simulation.markets.requirements import decay_feature, followed_groupings
 from neighbourhoods.simulation.policies.connect import Connect

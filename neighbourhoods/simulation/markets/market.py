@@ -21,12 +21,12 @@ from neighbourhoods.errors import InputError, listing
 from neighbourhoods.expressions import columns_of
 from neighbourhoods.files import tables
 from neighbourhoods.geography.areas import Geography, as_listed, followed_in, kilometres, own_households_of, pairs_of
+from neighbourhoods.geography.prices import with_price
 from neighbourhoods.population.composition import Composition
 from neighbourhoods.population.covariates import ON_DEMAND, REFERENCE_AGE, reads_tenure_events
 from neighbourhoods.population.households import Synthesiser
 from neighbourhoods.population.own import OwnPopulation
 from neighbourhoods.population.tenures import in_sector
-from neighbourhoods.simulation.markets.first_prices import with_price
 from neighbourhoods.simulation.markets.groups import Groups, own_names, share_names
 from neighbourhoods.simulation.markets.mobility import churn_from_tenure, relative_mobility
 from neighbourhoods.simulation.markets.pair_tables import PairTables

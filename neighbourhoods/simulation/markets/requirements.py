@@ -26,11 +26,11 @@ from neighbourhoods.geography.areas import (
 )
 from neighbourhoods.geography.covariates import without_empty_areas
 from neighbourhoods.geography.margins import OF_HOUSEHOLDS, check_margins
+from neighbourhoods.geography.prices import check_prices
 from neighbourhoods.population.age_bands import span_of
 from neighbourhoods.population.composition import bands_of
 from neighbourhoods.population.covariates import ON_DEMAND, changes_read, check_features, check_units, lacking
 from neighbourhoods.population.households import COLUMNS, groupings_in
-from neighbourhoods.simulation.markets.first_prices import check_prices
 from neighbourhoods.simulation.markets.groups import (
     groupings_of,
     groupings_shared,

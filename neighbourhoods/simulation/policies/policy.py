@@ -12,7 +12,7 @@ from neighbourhoods.files.settings import Settings, located
 from neighbourhoods.files.settings import unit as unit
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.polygons import inside_polygons, read_polygons
-from neighbourhoods.simulation.markets.first_prices import with_price
+from neighbourhoods.geography.prices import with_price
 from neighbourhoods.simulation.policies.conditions import check_levels, truth
 from neighbourhoods.simulation.policies.levers import Levers
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from neighbourhoods.geography.prices import prices_and_rents
 from neighbourhoods.population.tenures import in_sector
-from neighbourhoods.simulation.markets.first_prices import prices_and_rents
 from neighbourhoods.simulation.markets.market import Market
 from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
 from neighbourhoods.simulation.settings.parameters import Assumed
