@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 log = logging.getLogger("neighbourhoods")
-_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 _CAUTIONS_OF_VERSION_1 = (
     "is synthetic",
     "is simulated",
@@ -32,6 +31,9 @@ class Notice(str):
 
 class Caution(Notice):
     """A notice that a reader of the results must not miss, so that reports put it first."""
+
+
+_GATHERED: ContextVar[list[Notice] | None] = ContextVar("gathered", default=None)
 
 
 def notice(message: str) -> Notice:
@@ -95,9 +97,9 @@ def quiet() -> Iterator[None]:
 
 
 @contextmanager
-def gathering_cautions() -> Iterator[list[str]]:
+def gathering_cautions() -> Iterator[list[Notice]]:
     """List the cautions that are given meanwhile, so that a result can keep those of whatever read its input."""
-    gathered: list[str] = []
+    gathered: list[Notice] = []
     token = _GATHERED.set(gathered)
     try:
         yield gathered

@@ -9,6 +9,7 @@ import numpy as np
 from neighbourhoods.population.life_course import outcomes
 from neighbourhoods.simulation.allocation.options import sets_of_offers
 from neighbourhoods.simulation.allocation.size_terms import log_of_offer
+from neighbourhoods.simulation.state.households import DRAWN_IN
 from neighbourhoods.simulation.state.incomes import standing_of
 from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.year import Year
@@ -22,7 +23,8 @@ _FURTHEST = 4.0  # In log odds.
 def seek_tenures(year: Year, occupied: np.ndarray, newcomers: np.ndarray | None = None) -> np.ndarray:
     """The number of the stock that each household seeks or, if their rows are given, that each newcomer does.
 
-    With ageing, a baseline's newcomers share out among the tenures as the homes that are left for them do.
+    With ageing, a baseline's newcomers share out among the tenures as the homes that are left for them do. So in
+    any arm do those whom spare homes draw in, or homes that are built to own would leave too few to let.
     """
     state = year.state
     households = state.households
@@ -38,11 +40,23 @@ def seek_tenures(year: Year, occupied: np.ndarray, newcomers: np.ndarray | None 
     ):
         place = place * np.int32(size) + part
     odds = odds.reshape(-1, len(occupied))
-    if newcomers is not None and state.market.rules.ageing:
-        spare = (state.expected_by_tenure() - occupied.sum(axis=1)) * ~state.market.listed
+    luck = year.uniform("tenure", households.key[rows])
+    if newcomers is None:
+        return _drawn(luck, place, odds)
+    spare = (state.expected_by_tenure() - occupied.sum(axis=1)) * ~state.market.listed
+    if state.market.rules.ageing:
         odds *= year.adjustment("tenures sought", lambda: _filling(odds, place, spare))
+    sought = _drawn(luck, place, odds)
+    if (lured := households.seeking[rows] == DRAWN_IN).any():
+        spare -= np.bincount(sought[~lured], minlength=len(spare))
+        sought[lured] = _drawn(luck[lured], place[lured], odds * _filling(odds, place[lured], spare))
+    return sought
+
+
+def _drawn(luck: np.ndarray, rows: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    """A tenure for each household, from its row of the `odds`."""
     below = odds.cumsum(axis=1)
-    return outcomes(year.uniform("tenure", households.key[rows]), place, below[:, :-1] / below[:, -1:])
+    return outcomes(luck, rows, below[:, :-1] / below[:, -1:])
 
 
 def level_of(standing: np.ndarray) -> np.ndarray:
