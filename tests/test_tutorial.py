@@ -14,8 +14,7 @@ PAGE = (Path(__file__).parent.parent / "docs/tutorial.md").read_text("utf-8")
 
 def test_the_tutorial_leads_to_a_result(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    scenario = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
-    Path("regenerate.toml").write_text(re.sub(r"replicates = \d+", "replicates = 3\nrun_in = 5", scenario))
+    Path("regenerate.toml").write_text(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1])
     commands = re.findall(r"^neighbourhoods (.*)", PAGE, re.MULTILINE)
     assert len(commands) == 4 and not any("download" in command for command in commands)
     for command in commands:

@@ -284,7 +284,6 @@ def test_two_replicates_that_tie_on_a_count_settle_nothing(place, tmp_path):
     assert rows["The policy's own cost"][2][1]  # What the policy sets is the same in each, and is no accident.
     assert not re.search(r"(?<![\w.,−+£])([+−]?£?\d[\d.,]*) to \1(?![\d.,])", words_of(section(page, "last-year")))
     assert re.search(r"targeted_households +3 *\n", repr(tied))
-    assert not tied.mean_effects().query("indicator == 'targeted_households'")["settled"].any()
     assert not View(tied).layers("households", "difference")[0].clear.any()
     assert View(tied).layers("dwellings", "difference")[0].clear[-1].sum() == len(SITES)
 

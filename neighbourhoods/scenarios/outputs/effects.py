@@ -26,10 +26,7 @@ def mean_effects_of(run: RunData) -> pd.DataFrame:
     table = _summed_up(run, lambda values: interval(values[-1] - values[0], of_mean=True))
     table = table if len(run.arms) == 2 else table.head(0)
     prediction = effects_of(run)
-    limits = prediction[["mean", "lower", "upper"]].to_numpy(copy=True).T
-    for name, rows in prediction.groupby("indicator").indices.items():
-        limits[:, rows] = without_chance_ties(limits[:, rows], str(name), run.record)
-    return table.assign(settled=(limits[1] > 0) | (limits[2] < 0))
+    return table.assign(settled=(prediction["lower"] > 0) | (prediction["upper"] < 0))
 
 
 def without_chance_ties(band: Sequence[np.ndarray] | np.ndarray, name: str, record: dict[str, Any]) -> np.ndarray:
