@@ -12,7 +12,7 @@ from neighbourhoods.choice.behaviour import parameters_of
 from neighbourhoods.choice.experience import MOVED_BEFORE, WAVES_HERE, YEARS_HERE, years_along
 from neighbourhoods.choice.random_numbers import Streams, keys_of, subkeys
 from neighbourhoods.choice.sequences import area_effects, simulate_choices
-from neighbourhoods.errors import InputError
+from neighbourhoods.errors import InputError, with_cautions_below
 from neighbourhoods.estimation.push_pull.fitted_panel import FittedPanel
 from neighbourhoods.estimation.push_pull.problem import Problem
 from neighbourhoods.estimation.wave_labels import stored_wave_numbers
@@ -68,8 +68,8 @@ class Checks:
         table = self.table()
         flagged = ", ".join(table.index[table["flagged"]])
         verdict = f"The model does not reproduce: {flagged}." if flagged else "No statistic is flagged."
-        cautions = [f"Caution: {words}" for words in self.cautions]
-        return "\n".join([table.to_string(float_format="{:.3f}".format), *cautions, verdict])
+        text = with_cautions_below(table.to_string(float_format="{:.3f}".format), self.cautions)
+        return f"{text}\n{verdict}"
 
     @property
     def passed(self) -> bool:

@@ -34,7 +34,7 @@ def assumptions(plan: Plan, utility: Utility) -> list[str]:
     stated: list[str] = [Caution("The geography is synthetic: it is not a real place.")] if geography.synthetic else []
     stated += [*geography.notes, *behaviour.notes, *_gaps(plan, utility)]
     for polygons in (shapes_of(policy) for policy, _ in plan.policies):
-        stated += [] if polygons is None else [note for note in notes_on(polygons, geography) if note not in stated]
+        stated += [] if polygons is None else notes_on(polygons, geography)
     for market in geography.areas["market"].drop_duplicates(keep=False):
         stated.append(caution(f"The market {market} has only one area, so nobody in it can move."))
     if rules.calibrate:

@@ -41,7 +41,8 @@ class Residents(Households):
     scaled
         The factor by which users' processes have multiplied its income.
     first_tenure, first_deprived
-        The number of its tenure, and its status, in year 0 or when it joined the market.
+        The number of its tenure, and its status, in year 0 or when it joined the market. An arrival has its pattern's
+        tenure here, and a new household a private one unless it comes of social tenants.
     taste_changes
         Which of the changes of taste in force apply to it, as bits.
     members
