@@ -7,12 +7,12 @@ import pandas as pd
 import shapely
 from matplotlib import colormaps
 
-from neighbourhoods.app.labels import in_order
 from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.maps.basemap import Basemap, credit
 from neighbourhoods.maps.elements import tick_label
 from neighbourhoods.maps.scales import Scale
+from neighbourhoods.reports.labels import in_order
 from neighbourhoods.reports.map_data import on_grid, packed_areas, packed_map
 from neighbourhoods.reports.packing import encoded
 from neighbourhoods.simulation.policies.conditions import with_shares

@@ -31,6 +31,9 @@ def map_(
     year: Annotated[list[int] | None, typer.Option(help="A year of a still; repeat it for small multiples.")] = None,
     market: Annotated[str | None, typer.Option(help="One market. By default, all.")] = None,
     zoom: Annotated[float, typer.Option(help="A magnification, centred on the targeted areas.")] = 1,
+    layout: Annotated[
+        str | None, typer.Option(help="land (the default); or households, which gives areas room by their households.")
+    ] = None,
     geography: Annotated[Path | None, typer.Option(help="The boundaries, for a fit's district effects.")] = None,
     force: Force = False,
 ) -> None:
@@ -46,6 +49,7 @@ def map_(
         "show": show,
         "year": year,
         "market": market,
+        "layout": layout,
         "geography": geography,
     }
 
@@ -58,6 +62,7 @@ def map_(
     moving = check_ending(out, (*STILLS, *ANIMATIONS)) in ANIMATIONS
     subject = _opened(folder)
     column = indicator or "deprived_share"
+    framing: dict[str, Any] = {"market": market, "zoom": zoom, "layout": layout or "land"}
     if not isinstance(subject, nh.Results):
         begin("the map of a fit", STILLS, "geography")
         boundaries = None if geography is None else nh.read_geography(geography)
@@ -66,14 +71,14 @@ def map_(
         begin("a flow map", STILLS, "kind", "show", "market")
         save_figure(plot_run_flows(subject, show, market, zoom), out)
     elif kind == Kind.HOUSEHOLDS:
-        begin("an animation of households", ANIMATIONS, "kind", "market")
-        nh.animate_households(subject, out, market=market, zoom=zoom)
+        begin("an animation of households", ANIMATIONS, "kind", "market", "layout")
+        nh.animate_households(subject, out, **framing)
     elif moving:
-        begin("an animation of a run", ANIMATIONS, "kind", "indicator", "show", "market")
-        nh.animate(subject, column, out, show=show, market=market, zoom=zoom)
+        begin("an animation of a run", ANIMATIONS, "kind", "indicator", "show", "market", "layout")
+        nh.animate(subject, column, out, show=show, **framing)
     else:
-        begin("the map of a run", STILLS, "kind", "indicator", "show", "year", "market")
-        save_figure(nh.plot_maps(subject, column, show=show, years=year, market=market, zoom=zoom), out)
+        begin("the map of a run", STILLS, "kind", "indicator", "show", "year", "market", "layout")
+        save_figure(nh.plot_maps(subject, column, show=show, years=year, **framing), out)
     _finish(subject, out)
 
 

@@ -197,3 +197,9 @@ def _is_dead(process: int) -> bool:
 
 def _inert(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def shown_name(path: str | Path) -> str:
+    """A file's name, without the hash that the app puts before that of an upload."""
+    path = Path(path)
+    return re.sub(r"^[0-9a-f]{8}-", "", path.name) if path.parent.name == "uploads" else path.name

@@ -16,7 +16,7 @@ import shapely
 
 from neighbourhoods.errors import InputError, Notice, caution, listing, notice, suggest
 from neighbourhoods.files import tables
-from neighbourhoods.files.output import digest
+from neighbourhoods.files.output import digest, shown_name
 from neighbourhoods.files.request import Request
 from neighbourhoods.geography import shapes
 from neighbourhoods.geography.areas import Geography
@@ -98,7 +98,7 @@ def read_boundaries(geography: Geography, named: Sequence[str], focus: str | Non
         named = named or columns[:1]
     everywhere = {}
     for source in dict.fromkeys(named):
-        by = column if (column := tables.column_name(source)) in whole else Path(source).name
+        by = column if (column := tables.column_name(source)) in whole else shown_name(source)
         if by in found.shares:
             raise InputError(f"'report_by' has two boundaries named {by}. Rename one of the files.")
         if by in whole:

@@ -33,6 +33,7 @@ def animate(
     show: str | Sequence[str] | None = None,
     market: str | None = None,
     zoom: float = 1,
+    layout: str = "land",
 ) -> Path:
     """Write a GIF or an MP4 of an area column, year by year, on colour scales that stay fixed.
 
@@ -50,6 +51,8 @@ def animate(
         One market to draw. By default, all.
     zoom
         A magnification from 1 to 1000, centred on the targeted areas, or else where most areas lie.
+    layout
+        "land", for the areas as they lie; or "households", in which each has room in proportion to its households.
 
     Returns
     -------
@@ -57,7 +60,7 @@ def animate(
         The file that was written.
     """
     kind = video.animation_ending(path)
-    view = View(results, market, zoom)
+    view = View(results, market, zoom, layout)
     basemap = view.basemap.require()
     layers = view.layers(indicator, show)
     # Moves have no value in year 0.
@@ -73,7 +76,8 @@ def animate(
         draw_overlay(ax, view, layer, named=ax is axes[0])
         elements.title(ax, layer.title)
         elements.legend(ax, layer.scale, layer.unit)
-    elements.scale_bar(axes[0])
+    if basemap.to_scale:
+        elements.scale_bar(axes[0])
     fonts.add_fallback_fonts(figure)
     painter = _Painter(video.snapshot(figure), [area_numbers(ax, basemap) for ax in axes], layers)
     palette = painter.palette(rows[-1]) if kind == ".gif" else None

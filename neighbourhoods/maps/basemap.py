@@ -11,11 +11,12 @@ import pandas as pd
 import shapely
 from matplotlib.path import Path
 
-from neighbourhoods.errors import InputError
+from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.geography.adjacency import voronoi_cells
 from neighbourhoods.geography.projection import on_one_plane
 from neighbourhoods.geography.shapes import looks_like_degrees
 from neighbourhoods.geography.standard import ONLY_MARKET
+from neighbourhoods.maps.cartogram import cells_by_households
 
 SYNTHETIC = "Synthetic region: not a real place."
 ENGLISH_CREDIT = (
@@ -24,6 +25,8 @@ ENGLISH_CREDIT = (
     "Contains OS data and National Statistics data © Crown copyright and database right 2016, 2026."
 )
 NAMES_CREDIT = "MSOA names: House of Commons Library, Open Parliament Licence v3.0."
+LAYOUTS = ("land", "households")
+_CARTOGRAM = "Each area has room in proportion to its households at the start, so shapes and distances are not true."
 _FEW_NAMES = 7
 _NAMED_BY = ("market", "local_authority", "district_name")
 
@@ -37,19 +40,27 @@ class Basemap:
         The areas' table.
     shapes
         Each area's polygons; failing those, the land nearest its position; failing that, None.
+    to_scale
+        Whether the layout is "land". In the layout "households", the shapes are the cells of a cartogram.
     focus
         The outline of the place that the map is about, if there is one.
     notes
         How the shapes differ from true boundaries, for the reader.
     """
 
-    def __init__(self, places: pd.DataFrame, zoom: float = 1) -> None:
+    def __init__(self, places: pd.DataFrame, zoom: float = 1, layout: str = "land") -> None:
         if not 1 <= zoom <= 1000:
             raise InputError(f"The zoom is a magnification from 1 (the whole map) to 1000, not {zoom}.")
+        if layout not in LAYOUTS:
+            raise InputError(f"There is no layout called '{layout}'. {suggest(str(layout), LAYOUTS)}")
         self.places = on_one_plane(places).reset_index(drop=True)
         self.zoom = zoom
         self.shapes, self.notes = _shapes(self.places)
         self.focus = np.empty(0, object)
+        self.to_scale = layout == "land"
+        if not self.to_scale and self.drawable:
+            self.shapes = cells_by_households(self.shapes, self.places["households"].to_numpy())
+            self.notes = [_CARTOGRAM, *self.notes[-1:] * bool(shapely.is_missing(self.shapes).any())]
 
     @property
     def drawable(self) -> bool:

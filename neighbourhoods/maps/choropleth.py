@@ -25,6 +25,7 @@ def plot_map(
     year: int | None = None,
     market: str | None = None,
     zoom: float = 1,
+    layout: str = "land",
     ax: Axes | None = None,
 ) -> Axes:
     """Map one panel of an area column in one year.
@@ -43,18 +44,23 @@ def plot_map(
         One market to draw. By default, all.
     zoom
         A magnification from 1 to 1000, centred on the targeted areas, or else where most areas lie.
+    layout
+        "land", for the areas as they lie; or "households", in which each has room in proportion to its households.
     ax
         The matplotlib axes to draw on. By default, those of a new figure.
 
     Returns
     -------
     Axes
-        The map's axes. They are in the geography's coordinates, so other layers can be drawn on top.
+        The map's axes. On land they are in the geography's coordinates, so other layers can be drawn on top.
     """
     default = "difference" if View(results, market).has_policy else "baseline"
     years = None if year is None else [year]
     axes = None if ax is None else [ax]
-    return plot_maps(results, indicator, show=show or default, years=years, market=market, zoom=zoom, axes=axes).flat[0]
+    drawn = plot_maps(
+        results, indicator, show=show or default, years=years, market=market, zoom=zoom, layout=layout, axes=axes
+    )
+    return drawn.flat[0]
 
 
 @in_any_script
@@ -66,6 +72,7 @@ def plot_maps(
     years: Sequence[int] | None = None,
     market: str | None = None,
     zoom: float = 1,
+    layout: str = "land",
     axes: Any = None,
 ) -> np.ndarray:
     """Map an area column as small multiples, on scales shared by the arms and the years.
@@ -84,6 +91,8 @@ def plot_maps(
         One market to draw. By default, all.
     zoom
         A magnification from 1 to 1000, centred on the targeted areas, or else where most areas lie.
+    layout
+        "land", for the areas as they lie; or "households", in which each has room in proportion to its households.
     axes
         The axes to draw on: one for each panel and year, with years varying fastest. By default, a new figure's.
 
@@ -92,7 +101,7 @@ def plot_maps(
     ndarray
         The maps' axes, indexed by panel and year.
     """
-    view = View(results, market, zoom)
+    view = View(results, market, zoom, layout)
     basemap = view.basemap.require()
     layers = view.layers(indicator, show)
     rows = [view.row(year) for year in ([None] if years is None or not len(years) else years)]
@@ -135,7 +144,8 @@ def plot_maps(
             elements.title(ax, layer.title + f", {view.when(row)}" * (series or not own))
         label = layer.unit if own else f"{name}\n({layer.unit})"
         elements.legend(line[min(columns, len(line)) - 1], layer.scale, label, beside=series)
-    elements.scale_bar(barred)
+    if basemap.to_scale:
+        elements.scale_bar(barred)
     return axes
 
 

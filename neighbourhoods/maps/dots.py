@@ -26,7 +26,9 @@ _MOST_DOTS = 6000
 _TRIES = 12
 
 
-def animate_households(results: Results, path: str | Path, *, market: str | None = None, zoom: float = 1) -> Path:
+def animate_households(
+    results: Results, path: str | Path, *, market: str | None = None, zoom: float = 1, layout: str = "land"
+) -> Path:
     """Write a GIF or an MP4 of a sample of households moving, in the baseline and beside it under the policy.
 
     Parameters
@@ -39,6 +41,8 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
         One market to draw. By default, all.
     zoom
         A magnification from 1 to 1000, centred on the targeted areas, or else where most areas lie.
+    layout
+        "land", for the areas as they lie; or "households", in which each has room in proportion to its households.
 
     Returns
     -------
@@ -46,7 +50,7 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
         The file that was written.
     """
     kind = video.animation_ending(path)
-    view = View(results, market, zoom)
+    view = View(results, market, zoom, layout)
     basemap = view.basemap.require()
     arms = view.shown(None)[:2]
     homes, deprived = _homes(view, arms)
@@ -66,7 +70,8 @@ def animate_households(results: Results, path: str | Path, *, market: str | None
         elements.fill(ax, basemap.paths, style.BACKGROUND)
         elements.outline(ax, basemap, targeted=arm == "policy")
         elements.title(ax, TITLES[arm])
-    elements.scale_bar(axes[0])
+    if basemap.to_scale:
+        elements.scale_bar(axes[0])
     marks = [Line2D([], [], marker="o", markersize=5, linestyle="", color=colour) for colour in _COLOURS[::-1]]
     elements.key(axes[-1], marks, ["Deprived", "Not deprived"], "Each dot is one household")
     names = elements.place_names(axes[0], basemap.names)

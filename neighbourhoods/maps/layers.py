@@ -68,7 +68,7 @@ class Layer(NamedTuple):
 class View:
     """A run, or one market of it, made ready to draw."""
 
-    def __init__(self, results: Results, market: str | None = None, zoom: float = 1) -> None:
+    def __init__(self, results: Results, market: str | None = None, zoom: float = 1, layout: str = "land") -> None:
         if not isinstance(results, Results):
             raise InputError(f"This draws the results of a run, not a {type(results).__name__}. See read_results.")
         markets = results.places["market"]
@@ -77,7 +77,7 @@ class View:
         self.results = results
         self.years = list(results.years)
         self.inside = np.ones(len(markets), dtype=bool) if market is None else (markets == market).to_numpy()
-        self.basemap = Basemap(results.places[self.inside], zoom)
+        self.basemap = Basemap(results.places[self.inside], zoom, layout)
         self.has_policy = bool(results.record["settings"]["policy"])
         self.start_year: int | None = results.record["settings"].get("start_year")
         self.replicates: int = results.record["settings"]["replicates"]
@@ -100,7 +100,7 @@ class View:
             return np.empty(0, object)
         return (
             shapely.from_wkb(own["shape"].to_numpy(object))
-            if len(own)
+            if len(own) and self.basemap.to_scale
             else np.array([union(self.basemap.shapes[inside])])
         )
 

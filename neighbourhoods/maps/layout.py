@@ -50,7 +50,7 @@ def map_grid(
     headings = wrapped(heading, room - reserved, _HEADING_SIZE, "bold")
     lines = wrapped(notes, room, 8.5)
     credits = wrapped(credit, room, 6.5)
-    warnings = wrapped(_as_one(cautions), room, 7.5)
+    warnings = wrapped(cautions_in_brief(cautions), room, 7.5)
     below_notes = _MARGIN + 0.24 * len(headings) + 0.04 + _LINE * len(lines)
     top = below_notes + _CAUTION_LINE * len(warnings) + 0.05
     step = titled * _PANEL_TITLE + height
@@ -90,7 +90,7 @@ def wrapped(text: str, inches: float, points: float, weight: str = "normal") -> 
         most = int(0.96 * most)
 
 
-def _as_one(cautions: Sequence[str]) -> str:
+def cautions_in_brief(cautions: Sequence[str]) -> str:
     """Each caution's first sentence, and any that forbids. Remedies would bury them, and are not for a viewer."""
     said = []
     for words in cautions:
@@ -122,7 +122,7 @@ def footnote(ax: Axes, *sentences: str, cautions: Sequence[str] = (), grow: bool
     parts = [part.removesuffix(".") + "." for sentence in sentences for part in sentence.split(". ") if part]
     if label is not None and label.get_gid() != "credit":
         unsaid = [words for words in cautions if words not in label.get_label()]
-        lines = wrapped(_as_one(unsaid), 0.97 * figure.get_figwidth(), label.get_fontsize())
+        lines = wrapped(cautions_in_brief(unsaid), 0.97 * figure.get_figwidth(), label.get_fontsize())
         label.set(text="\n".join([label.get_text(), *map(style.literal, lines)]))
         label.set(label="\n".join([label.get_label(), *unsaid]))
         return
@@ -132,7 +132,7 @@ def footnote(ax: Axes, *sentences: str, cautions: Sequence[str] = (), grow: bool
         list(dict.fromkeys([*old.splitlines(), *new])) for old, new in zip(earlier, (cautions, parts), strict=True)
     )
     width = 0.97 * figure.get_figwidth()
-    if lines := [*wrapped(_as_one(warned), width, 6.5), *wrapped(" ".join(said), width, 6.5)]:
+    if lines := [*wrapped(cautions_in_brief(warned), width, 6.5), *wrapped(" ".join(said), width, 6.5)]:
         colour = style.WARNING if warned else style.MUTED
         label = figure.supxlabel(style.literal("\n".join(lines)), size=6.5, color=colour, x=0.01, ha="left")
         label.set(gid="credit", label="\f".join(map("\n".join, (warned, said))))

@@ -33,8 +33,11 @@ _CHAINS = {"vacancy_chain_deprived_half": "more deprived half", "vacancy_chain_d
 
 
 def accounts_by_market(view: View) -> dict[str, Accounts]:
+    return accounts_in(view.results.appraisal())
+
+
+def accounts_in(table: pd.DataFrame) -> dict[str, Accounts]:
     found: dict[str, Accounts] = {}
-    table: pd.DataFrame = view.results.appraisal()
     for (market, account, name), limits in table.set_index(["market", "account", "measure"])[_LIMITS].iterrows():
         found.setdefault(market, {}).setdefault(account, {})[name] = limits.to_numpy(dtype=float)
     return found
@@ -117,7 +120,7 @@ def _totals(view: View, market: str, accounts: Accounts, total: str) -> list[str
         span = f"Over the {view.years[-1]}-year run, discounted at {rates}"
         unit = "£"
     if "all" in accounts:
-        said = [f"{span}, {_outcome(accounts['all'][total], unit)}, before the policy's own cost."]
+        said = [f"{span}, {outcome(accounts['all'][total], unit)}, before the policy's own cost."]
     else:
         said = ["Gains cannot be put in pounds for a policy that changes tastes or closes options to households."]
     if "policy_cost" not in accounts:
@@ -128,7 +131,7 @@ def _totals(view: View, market: str, accounts: Accounts, total: str) -> list[str
         return [*said, "No cost of its own is counted."]
     said += _costs(view, market, f"{amount(cost[0], unit, 0)}{_span(cost)}")
     if "net" in accounts:
-        said.append(f"Net of that, {_outcome(accounts['net'][total], unit)}.")
+        said.append(f"Net of that, {outcome(accounts['net'][total], unit)}.")
     return said
 
 
@@ -154,7 +157,7 @@ def _capital(view: View, market: str, works: str) -> list[str]:
     return [f"{works}{when} have a capital cost of {pounds(capital[0])}{_span(capital)}."]
 
 
-def _outcome(limits: np.ndarray, unit: str) -> str:
+def outcome(limits: np.ndarray, unit: str) -> str:
     if is_nothing(limits):
         return "there is no gain or loss in total"
     if is_settled(limits) or np.isnan(limits[1]):

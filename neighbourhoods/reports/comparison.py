@@ -1,5 +1,6 @@
 """Two runs of one place side by side: each policy's difference from its baseline, on shared scales."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,27 @@ from neighbourhoods.maps.layers import View, market_name, unit_in_words
 from neighbourhoods.maps.scales import Scale
 from neighbourhoods.maps.series import Series
 from neighbourhoods.reports import findings, packing
-from neighbourhoods.reports.appraisal import Accounts, accounts_by_market, grouped, measures_of, money_cell, title_of
-from neighbourhoods.reports.map_data import packed_areas, packed_map
+from neighbourhoods.reports.appraisal import (
+    Accounts,
+    accounts_by_market,
+    accounts_in,
+    grouped,
+    measures_of,
+    money_cell,
+    title_of,
+)
+from neighbourhoods.reports.differences import differences, unlike_settings
+from neighbourhoods.reports.labels import in_plain_words
+from neighbourhoods.reports.map_data import packed_areas, packed_layouts
 from neighbourhoods.reports.numbers import amount, effect_cell, in_brackets
-from neighbourhoods.reports.page_data import first_column, indicator_entry, packed_layer
+from neighbourhoods.reports.opening import opening
+from neighbourhoods.reports.page_data import captions_of, first_column, indicator_entry, packed_layer
 from neighbourhoods.reports.run_report import ending_of, lead_market
-from neighbourhoods.scenarios.comparison import Comparison, whole_of
-from neighbourhoods.scenarios.outputs.effects import without_chance_ties
+from neighbourhoods.scenarios.comparison import Comparison, first_of, whole_of
+from neighbourhoods.scenarios.outputs.effects import appraisal_of, without_chance_ties
 from neighbourhoods.scenarios.outputs.indicators import VALUE, interval, measure
-from neighbourhoods.scenarios.results import Results, cautions_of
+from neighbourhoods.scenarios.results import Results, cautions_of, data_of
+from neighbourhoods.scenarios.settings import OF_REPORTS
 
 _ARMS = ("first", "second")
 _FIRST_CHARTS = 6
@@ -44,10 +57,12 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
     ]
     first = [name for name in indicators if name in chosen][:_FIRST_CHARTS] or indicators[:_FIRST_CHARTS]
     markets = both[0].markets
-    gaps = _paired_gaps(views, len(years) - 1)
+    pair = _paired(runs, views)
+    gaps = _gaps(pair) if pair else {}
+    gains = _gaps_in_accounts(pair) if pair else {}
     accounts = [accounts_by_market(view) for view in views]
     basemap = views[0].basemap
-    columns, opening = _columns(names, views, len(years))
+    columns, first_mapped = _columns(names, views, len(years))
     data = {
         "years": years,
         "startYear": views[0].start_year,
@@ -56,9 +71,12 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
         "markets": [market_name(market) for market in markets],
         "leadMarket": markets.index(lead),
         "areas": packed_areas(basemap.places.assign(targeted=False), markets),
-        "map": packed_map(basemap, [view.basemap.targeted for view in views]) if basemap.drawable else None,
+        **packed_layouts(views),
+        "captions": captions_of(
+            views, [view.policy.replace("Policy", name, 1) for name, view in zip(names, views, strict=True)]
+        ),
         "columns": columns,
-        "firstColumn": opening,
+        "firstColumn": first_mapped,
         "indicators": [indicator_entry(views[0], name, name in first) for name in indicators],
         "series": packing.deflated(bands.astype("<f4").tobytes()),
         "moves": None,
@@ -69,18 +87,21 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
             {
                 "name": name,
                 "arm": arm,
-                "policies": view.policies,
+                "policies": [in_plain_words(words) for words in view.policies],
+                "opening": opening(view, lead, own.get(lead, {})),
                 "finding": findings.finding(view, one, lead),
             }
-            for name, arm, view, one in zip(names, _ARMS, views, both, strict=True)
+            for name, arm, view, one, own in zip(names, _ARMS, views, both, accounts, strict=True)
         ],
-        "cautions": _cautions(names, views),
-        "verdicts": _verdicts(runs, views),
+        "place": views[0].place[0].upper() + views[0].place[1:],
+        "cautions": _cautions(names, views, paired=bool(pair)),
+        "verdicts": _verdicts(pair, views),
+        "differences": differences(names, views),
         "markets": [
             {
                 "name": market_name(market),
                 "table": _table(views, indicators, own[..., -1], gaps.get(market, {})),
-                "accounts": _accounts(views, [one.get(market, {}) for one in accounts]),
+                "accounts": _accounts(names, views, [one.get(market, {}) for one in accounts], gains.get(market)),
             }
             for market, own in zip(markets, bands, strict=True)
         ],
@@ -90,7 +111,7 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
         "last_year": years[-1],
         "ending": ending_of(views[0], len(years) - 1),
         "outlined": False,
-        "map_notes": ["Each policy's targeted areas are outlined.", *basemap.notes],
+        "map_notes": ["Each policy's targeted areas are outlined."],
         "credit": views[0].credit,
     }
 
@@ -106,39 +127,51 @@ def _require_alike(names: list[str], views: list[View]) -> None:
         raise InputError("One run is an equilibrium, and the other goes year by year. Choose two of the same kind.")
 
 
-def _unlike_settings(views: list[View]) -> dict[str, str]:
-    first, second = (view.results.record["settings"] for view in views)
-    keys = [key for key in first if key not in ("policy", "report", "geography") and first[key] != second.get(key)]
-    return {key: f"{key} is {first[key]} and {second.get(key)}" for key in keys}
-
-
-def _cautions(names: list[str], views: list[View]) -> list[str]:
-    found = list(dict.fromkeys(note for view in views for note in cautions_of(view.results)))
-    if unlike := _unlike_settings(views):
-        found.insert(0, f"{names[0]} and {names[1]} differ in more than their policies: {'; '.join(unlike.values())}.")
-    return found
-
-
-def _verdicts(runs: dict[str, Results], views: list[View]) -> list[str]:
-    """Which run does better, and by how much; and how much of each is used."""
+def _paired(runs: dict[str, Results], views: list[View]) -> Comparison | None:
+    """The years and replicates that two runs share, if they differ in nothing else but their policies."""
+    if set(unlike_settings(views)) - {"years", "replicates", *OF_REPORTS - {"optimism_bias"}}:
+        return None
+    replicates = min(view.replicates for view in views)
+    years = min(len(view.years) for view in views)
+    whole = views[0].years == views[1].years
+    focused = views[0].focus == views[1].focus
     try:
-        compared = Comparison(runs)
+        return Comparison(
+            {name: first_of(one, replicates, None if whole else years, focused) for name, one in runs.items()}
+        )
     except InputError:
-        said = ["Neither is called better, since the runs differ in more than their policies."]
-        if views[0].years != views[1].years:
-            said.append(f"Maps and tables stop at {min(views, key=lambda view: len(view.years)).when(-1)}.")
-        if len(counts := {view.replicates for view in views}) > 1:
-            said.append(f"Any gap between them rests on the first {min(counts)} replicates of each.")
-        return said
-    first, second = runs
-    gaps = compared.differences().query("option == @second and against == @first and year == year.max()")
-    whole = gaps[(gaps["by"] == "market") & (gaps["unit"] == whole_of(runs[first]).unit)].set_index("indicator")
+        return None
+
+
+def _cautions(names: list[str], views: list[View], paired: bool) -> list[str]:
+    unlike = (
+        f"{names[0]} and {names[1]} differ in more than their policies, so a gap between them may not be the "
+        "policies' doing."
+    )
+    return [unlike] * (not paired) + list(dict.fromkeys(note for view in views for note in cautions_of(view.results)))
+
+
+def _verdicts(pair: Comparison | None, views: list[View]) -> list[str]:
+    """Which run does better, and by how much; and how much of each is used."""
+    shorter = min(views, key=lambda view: len(view.years))
+    used = []
+    if views[0].years != views[1].years:
+        used.append(
+            f"The runs differ in length, so this stops at {shorter.when(-1)}, and compares no totals over a run."
+        )
+    if pair is None:
+        return ["Neither is called better, since the runs differ in more than their policies.", *used]
+    if len(counts := {view.replicates for view in views}) > 1:
+        used.append(f"Any gap between them rests on the first {min(counts)} replicates of each.")
+    first, second = pair
+    gaps = pair.differences().query("option == @second and against == @first and year == year.max()")
+    whole = gaps[(gaps["by"] == "market") & (gaps["unit"] == whole_of(pair[first]).unit)].set_index("indicator")
     sizes = []
     for name, subject in _SIZED.items():
         if name in whole.index and (band := whole.loc[name, ["mean", "lower", "upper"]].to_numpy(float)).any():
-            when = "" if name in VALUE else f" {ending_of(views[0]).replace('In', 'in', 1)}"
+            when = "" if name in VALUE else f" {ending_of(shorter).replace('In', 'in', 1)}"
             sizes.append(f"{subject}{when} by {amount(band[0], '£', 0, True)}{in_brackets(band, 0, unit='£')}")
-    return compared.verdicts() + [f"Against {first}, {second} changes {'; '.join(sizes)}."] * bool(sizes)
+    return [*pair.verdicts(), *[f"Against {first}, {second} changes {'; '.join(sizes)}."] * bool(sizes), *used]
 
 
 def _columns(names: list[str], views: list[View], years: int) -> tuple[list[dict[str, Any]], str]:
@@ -160,36 +193,40 @@ def _columns(names: list[str], views: list[View], years: int) -> tuple[list[dict
     return columns, first_column(clear_areas, views)
 
 
-def _paired_gaps(views: list[View], row: int) -> dict[str, dict[str, np.ndarray]]:
-    """By market and indicator, the second effect less the first, paired by replicate.
-
-    Replicates are pairs only if the runs have the same inputs, seed and rules. Otherwise there are no gaps.
-    """
-    hashes = [view.results.record["input_hashes"] | {"code": None} for view in views]  # That covers the policies.
-    if hashes[0] != hashes[1] or set(_unlike_settings(views)) - {"years", "replicates"}:
-        return {}
-    keys = ["market", "indicator", "replicate"]
-    tables = [view.results.indicators() for view in views]
-    last = [table[table["year"] == view.years[row]] for table, view in zip(tables, views, strict=True)]
-    first, second = (table.pivot(index=keys, columns="arm", values="value") for table in last)
-    gaps = ((second["policy"] - second["baseline"]) - (first["policy"] - first["baseline"])).dropna()
-    shorter = min(views, key=lambda view: view.replicates)
+def _gaps(pair: Comparison) -> dict[str, dict[str, np.ndarray]]:
+    """By market and indicator, the second effect less the first in the last year, paired by replicate."""
+    first, second = map(data_of, pair.values())
     found: dict[str, dict[str, np.ndarray]] = {}
-    for (market, name), samples in gaps.groupby(keys[:2]):
-        band = without_chance_ties(interval(samples.to_numpy()), name, shorter.results.record)
-        found.setdefault(market, {})[name] = measure(name).factor * band
+    for market, indicators in first.indicators.items():
+        for name in indicators.keys() & second.indicators[market].keys():
+            before, after = (np.diff(run.indicators[market][name][:, :, -1], axis=0)[0] for run in (first, second))
+            band = without_chance_ties(interval(after - before), name, first.record)
+            found.setdefault(market, {})[name] = measure(name).factor * band
     return found
 
 
-def _accounts(views: list[View], accounts: list[Accounts]) -> dict[str, Any] | None:
-    """Each run's fullest measure of each account. Runs of different lengths have no totals to compare."""
+def _gaps_in_accounts(pair: Comparison) -> dict[str, Accounts]:
+    """The accounts of a run whose every gain is the second's less the first's."""
+    first, second = map(data_of, pair.values())
+    gaps = {
+        market: {name: second.indicators[market][name] - own[name] for name in own.keys() & second.indicators[market]}
+        for market, own in first.indicators.items()
+    }
+    return accounts_in(appraisal_of(replace(first, indicators=gaps)))
+
+
+def _accounts(
+    names: list[str], views: list[View], accounts: list[Accounts], gaps: Accounts | None
+) -> dict[str, Any] | None:
+    """Each run's fullest measure of each account, and any `gaps`. Runs of unlike length have none to compare."""
     if not all(accounts) or views[0].years != views[1].years:
         return None
     total, head = list(measures_of(views[0], accounts[0]).items())[-1]
-    names = dict.fromkeys(name for one in sorted(accounts, key=len, reverse=True) for name in one)
-    cells = {name: [money_cell(name, one.get(name, {}).get(total)) for one in accounts] for name in names}
-    groups = {heading: [(title_of(name), cells[name]) for name in own] for heading, own in grouped(names).items()}
-    return {"head": head, "groups": groups}
+    columns = dict(zip(names, accounts, strict=True)) | ({f"{names[1]} minus {names[0]}": gaps} if gaps else {})
+    rows = dict.fromkeys(name for one in sorted(accounts, key=len, reverse=True) for name in one)
+    cells = {name: [money_cell(name, one.get(name, {}).get(total)) for one in columns.values()] for name in rows}
+    groups = {heading: [(title_of(name), cells[name]) for name in own] for heading, own in grouped(rows).items()}
+    return {"head": head, "heads": list(columns), "groups": groups}
 
 
 def _table(

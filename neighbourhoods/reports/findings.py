@@ -30,11 +30,10 @@ _ALWAYS = (
     "new_homes_children_4_10",
     "overcrowded",
     "dissimilarity",
-    "welfare_pounds_all",
     "welfare_deprived",
     "welfare_others",
 )
-_IN_THE_APPRAISAL = ("welfare_pounds_deprived", "welfare_pounds_others", "net_gain", "priced_out")
+_IN_THE_APPRAISAL = ("welfare_pounds_all", "welfare_pounds_deprived", "welfare_pounds_others", "net_gain", "priced_out")
 _WITHOUT_POUNDS = (  # What to speak of in a run that has no prices in pounds.
     "targeted_price_change",
     "targeted_price_change_money",
@@ -51,11 +50,6 @@ _SUBJECTS = {
     "targeted_rent": "the mean private rent in the targeted areas",
     "mean_price": "the market's mean house price",
     "mean_rent": "the market's mean private rent",
-    "welfare_pounds_all": "total welfare (before the policy's own cost)",
-    "welfare_pounds_deprived": "the welfare of deprived households",
-    "welfare_pounds_others": "the welfare of other households",
-    "net_gain": "total welfare (net of the policy's own cost)",
-    "priced_out": "the number of private tenants priced out",
     "deprived_households": "the number of deprived households",
     "targeted_deprivation": "deprivation in the targeted areas",
     "targeted_households": "the number of households in the targeted areas",
@@ -114,10 +108,11 @@ def chosen(view: View, bands: dict[str, np.ndarray]) -> list[str]:
 def finding(view: View, series: Series, market: str) -> Finding:
     bands = series.of_market(market)
     place = view.name_of(market)
-    names = chosen(view, bands)
+    names = sorted(chosen(view, bands), key=_is_technical)
+    leading = min(_OPENING, sum(not _is_technical(name) for name in names))
     if not view.has_policy:
         said = [_course(name, bands[name][0]) for name in names]
-        return Finding(" ".join([f"This is {place} with no policy.", *said[:_OPENING]]), said[_OPENING:])
+        return Finding(" ".join([f"This is {place} with no policy.", *said[:leading]]), said[leading:])
     scene = _scene(view, market)
     when = "In the long run" if view.long_run else f"By {view.when(-1)}"
     when += " in the one replicate" * (view.replicates == 1)
@@ -125,8 +120,15 @@ def finding(view: View, series: Series, market: str) -> Finding:
         return Finding(f"{scene} {when}, none of the main indicators differs from the baseline.", [])
     year = "" if view.long_run else view.when(-1)
     said = [_effect(name, bands[name][:, :, -1], year, view.replicates) for name in names]
+    if not leading:
+        return Finding(scene, said, f"{when}:")
     first = f"{when}, {said[0][0].lower()}{said[0][1:]}"
-    return Finding(" ".join([scene, first, *said[1:_OPENING]]), said[_OPENING:], f"Also {when[0].lower()}{when[1:]}:")
+    return Finding(" ".join([scene, first, *said[1:leading]]), said[leading:], f"Also {when[0].lower()}{when[1:]}:")
+
+
+def _is_technical(name: str) -> bool:
+    """Whether an indicator's unit needs explaining, and so has no place in the opening."""
+    return measure(name).unit.startswith(("index", "SD", "utility", "units"))
 
 
 def _scene(view: View, market: str) -> str:

@@ -1,11 +1,12 @@
 """The first page of a committee's paper: what is proposed, what it costs, who gains and loses, and how sure that is."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from neighbourhoods.files.output import shown_name
+from neighbourhoods.reports.labels import in_plain_words
 from neighbourhoods.reports.numbers import Cell, is_settled, pounds
 from neighbourhoods.reports.proposals import Proposal, effect_in_words
 from neighbourhoods.reports.value import money_notes, verdict_on
@@ -46,7 +47,7 @@ def first_page(proposals: Sequence[Proposal], verdicts: list[str]) -> dict[str, 
     subjects = [f"“{one.name}”" if len(proposals) > 1 else "The policy" for one in proposals]
     return {
         "proposed": [(one.name, _proposed(one, shared)) for one in proposals],
-        "shared": " ".join(shared),
+        "shared": in_plain_words(" ".join(shared)),
         "against": _against(proposals),
         "costs": " ".join(_costs(one, subject) for one, subject in zip(proposals, subjects, strict=True)),
         "gainers": _gainers(proposals),
@@ -58,9 +59,9 @@ def first_page(proposals: Sequence[Proposal], verdicts: list[str]) -> dict[str, 
 
 
 def _proposed(proposal: Proposal, shared: list[str]) -> str:
-    said = " ".join(words for words in proposal.view.policies if words not in shared) or "Nothing more."
+    said = in_plain_words(" ".join(words for words in proposal.view.policies if words not in shared)) or "Nothing more."
     for policy in proposal.record["settings"]["policy"]:  # A councillor has no use for the name of a file.
-        said = said.replace(f" ({Path(str(policy.get('file'))).name})", "")
+        said = said.replace(f" ({shown_name(str(policy.get('file')))})", "")
     counts = proposal.run.detail("site_counts")
     homes, social = (
         counts[counts["year"] == proposal.run.years[-1]].reindex(columns=["dwellings", "social_dwellings"]).sum()

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from neighbourhoods.maps.basemap import Basemap
+from neighbourhoods.maps.layers import View
 from neighbourhoods.reports import packing
 
 _GRID = 2**17  # Steps along the longer side of a map.
@@ -33,6 +34,34 @@ def packed_areas(places: pd.DataFrame, markets: list[str]) -> str:
     return packing.deflated(json.dumps({name: column.tolist() for name, column in table.items()}).encode())
 
 
+def packed_layouts(views: Sequence[View]) -> dict[str, Any]:
+    """The `map` and the `cartogram` of some runs of one place, or None for each if it cannot be drawn."""
+    if not views[0].basemap.drawable:
+        return {"map": None, "cartogram": None}
+    layouts = {"map": views, "cartogram": [View(view.results, layout="households") for view in views]}
+    return {name: packed_map(own[0].basemap, [view.basemap.targeted for view in own]) for name, own in layouts.items()}
+
+
+def packed_shapes(name: str, shapes: np.ndarray, labels: Sequence[str]) -> dict[str, Any]:
+    """A user's shapes, as `lines` and labelled `spots`. They count metres east and south, so they suit any basemap."""
+    is_point = shapely.get_dimensions(shapes) == 0
+    named = np.flatnonzero(is_point | (np.asarray(labels, dtype=object) != ""))
+    spots = shapely.get_coordinates(shapely.point_on_surface(shapes[named])) * [1, -1]
+    edges = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)[~is_point]
+    lines = shapely.get_parts(edges)
+    for tolerance in (1, 5, 25, 125):
+        if shapely.get_num_coordinates(lines := shapely.simplify(lines, tolerance)).sum() <= _POINTS:
+            break
+    return {
+        "name": name,
+        "lines": packing.lines(lines),
+        "spots": [
+            {"label": labels[row], "x": round(x), "y": round(y), "dot": bool(is_point[row])}
+            for row, (x, y) in zip(named.tolist(), spots.tolist(), strict=True)
+        ],
+    }
+
+
 def packed_map(basemap: Basemap, targeted: Sequence[np.ndarray]) -> dict[str, Any]:
     """The shapes and place names, and the outline of the areas `targeted` by each policy on show."""
     west, south, east, north = shapely.total_bounds(basemap.shapes)
@@ -42,6 +71,9 @@ def packed_map(basemap: Basemap, targeted: Sequence[np.ndarray]) -> dict[str, An
     spots = np.column_stack([names["x"] - west, north - names["y"], names["span"]]).astype(float) / metres
     return {
         "metres": metres,
+        "corner": corner,
+        "toScale": basemap.to_scale,
+        "notes": basemap.notes,
         "extent": [(east - west) / metres, (north - south) / metres],
         "shape": round(float(np.clip((east - west) / (north - south), 0.9, 1.5)), 2),
         "areas": packing.polygons(lighter, corner, metres),

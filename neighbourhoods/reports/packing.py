@@ -38,10 +38,20 @@ def integers(values: np.ndarray, lag: int = 0) -> dict[str, Any]:
 def polygons(shapes: np.ndarray, corner: tuple[float, float], metres: float) -> dict[str, Any]:
     """Shapes on a grid of `metres`, counted right and down from the north-west `corner`."""
     points, edges, owner = rings_of(shapes)
+    return _paths((points - corner) / metres, edges, np.searchsorted(owner, np.arange(len(shapes) + 1)))
+
+
+def lines(strings: np.ndarray) -> dict[str, Any]:
+    """Lines in whole metres, each packed as a shape with one ring that need not close."""
+    edges = np.append(0, np.cumsum(shapely.get_num_coordinates(strings)))
+    return _paths(shapely.get_coordinates(strings), edges, np.arange(len(strings) + 1))
+
+
+def _paths(points: np.ndarray, rings: np.ndarray, shapes: np.ndarray) -> dict[str, Any]:
     return {
-        "points": integers(np.rint((points - corner) * [1, -1] / metres), lag=2),
-        "rings": integers(edges, lag=1),
-        "shapes": integers(np.searchsorted(owner, np.arange(len(shapes) + 1)), lag=1),
+        "points": integers(np.rint(points * [1, -1]), lag=2),
+        "rings": integers(rings, lag=1),
+        "shapes": integers(shapes, lag=1),
     }
 
 

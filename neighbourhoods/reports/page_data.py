@@ -8,11 +8,12 @@ import pandas as pd
 from neighbourhoods.appraisal.gains import BY_AREA
 from neighbourhoods.maps.elements import tick_label
 from neighbourhoods.maps.layers import Layer, View, unit_in_words
+from neighbourhoods.maps.layout import cautions_in_brief
 from neighbourhoods.maps.scales import Scale
 from neighbourhoods.maps.series import Series
 from neighbourhoods.progress import Progress
 from neighbourhoods.reports import packing
-from neighbourhoods.reports.map_data import packed_areas, packed_map
+from neighbourhoods.reports.map_data import packed_areas, packed_layouts
 from neighbourhoods.scenarios.outputs.indicators import measure
 
 _CLEAR = 1
@@ -57,12 +58,23 @@ def page_data(view: View, series: Series, lead: str, first: list[str], progress:
         "markets": [view.name_of(market) for market in series.markets],
         "leadMarket": series.markets.index(lead),
         "areas": packed_areas(view.basemap.places, series.markets),
-        "map": packed_map(view.basemap, [view.basemap.targeted]) if view.basemap.drawable else None,
+        **packed_layouts([view]),
+        "captions": captions_of([view], [view.policy]),
         "columns": columns,
         "firstColumn": first_column(clear_areas, [view]),
         "indicators": [indicator_entry(view, name, name in first) for name in series.indicators],
         "series": packing.deflated(series.bands.astype("<f4").tobytes()),
         "moves": _moves(view, series.markets),
+    }
+
+
+def captions_of(views: list[View], policies: list[str]) -> dict[str, Any]:
+    """What a picture that is saved from the page must say."""
+    return {
+        "place": views[0].place,
+        "notes": " ".join(dict.fromkeys([*policies, *(view.provenance for view in views)])).strip(),
+        "cautions": cautions_in_brief(list(dict.fromkeys(words for view in views for words in view.cautions))),
+        "credit": views[0].credit,
     }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neighbourhoods.maps.layout import cautions_in_brief
 from neighbourhoods.maps.paper_maps import MOST_NUMBERED, plot_differences, plot_sites
 from neighbourhoods.reports.first_page import first_page
 from neighbourhoods.reports.numbers import Cell, amount, bare, number
@@ -64,6 +65,8 @@ def paper_values(proposals: Sequence[Proposal], verdicts: list[str]) -> dict[str
         "place": first.place[0].upper() + first.place[1:],
         "setting": _setting(first),
         "cautions": _cautions(proposals),
+        "brief_cautions": cautions_in_brief(_cautions(proposals)),
+        "provenance": first.view.provenance,
         "first": first_page(proposals, verdicts),
         "when": "the long run" if first.view.long_run else first.view.when(-1),
         "maps": _maps(proposals) if first.view.basemap.drawable else [],

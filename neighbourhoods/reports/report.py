@@ -57,4 +57,4 @@ def write_options(runs: Mapping[str, Results], differences: pd.DataFrame, verdic
     """Write one report and one workbook on several options."""
     write_workbook(runs, differences, folder / "tables.xlsx")
     paper = paper_values(proposals_of(runs), verdicts)
-    write_page("options.html", folder / "report.html", paper=paper, credit=paper["credit"])
+    write_page("options.html", folder / "report.html", paper=paper, data=None, credit=paper["credit"])

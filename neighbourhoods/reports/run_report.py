@@ -13,7 +13,9 @@ from neighbourhoods.maps.series import Series
 from neighbourhoods.reports import findings
 from neighbourhoods.reports.appraisal import accounts_by_market, appraisal
 from neighbourhoods.reports.fit_report import fit_section
+from neighbourhoods.reports.labels import in_plain_words
 from neighbourhoods.reports.numbers import number
+from neighbourhoods.reports.opening import opening
 from neighbourhoods.reports.page_data import page_data
 from neighbourhoods.reports.paper import is_for_committee, paper_values
 from neighbourhoods.reports.proposals import Proposal
@@ -38,10 +40,14 @@ _DRIFT = {  # Each measure's heading, factor, decimals and unit.
 def write_run_report(results: Results, path: str | Path, fit: Fit | ChoiceFit | None, truth: pd.Series | None) -> Path:
     """Write the report of a run, with a section on the `fit` behind its behaviour if that is given."""
     section = None if fit is None else fit_section(fit, truth) | {"cautions": " ".join(fit.record["cautions"])}
-    values = run_values(results) | {"fit": section, "paper": None}
-    if is_for_committee(results):  # The paper then has the cautions and the value for money.
-        values |= {"paper": paper_values([Proposal(THE_POLICY, results)], []), "cautions": [], "value": None}
-    return write_page("report.html", path, **values)
+    return write_page("report.html", path, **with_any_paper(results, run_values(results)) | {"fit": section})
+
+
+def with_any_paper(results: Results, values: dict[str, Any]) -> dict[str, Any]:
+    """A run's values with its `paper`, if it is for a committee. That then has the cautions and the value for money."""
+    if not is_for_committee(results):
+        return values
+    return values | {"paper": paper_values([Proposal(THE_POLICY, results)], []), "cautions": [], "value": None}
 
 
 def run_values(results: Results, rough: bool = False, progress: bool = True) -> dict[str, Any]:
@@ -60,6 +66,7 @@ def run_values(results: Results, rough: bool = False, progress: bool = True) -> 
         {
             "name": view.name_of(market),
             "finding": findings.finding(view, series, market),
+            "opening": opening(view, market, accounts.get(market, {})),
             "table": findings.last_year(view, series, market),
             "appraisal": appraisal(view, market, accounts.get(market, {}), series.of_market(market)),
             "sensitivity": sensitivity(
@@ -77,7 +84,7 @@ def run_values(results: Results, rough: bool = False, progress: bool = True) -> 
         "last_year": view.years[-1],
         "ending": ending_of(view),
         "cautions": _cautions(results, rough),
-        "policies": view.policies,
+        "policies": [in_plain_words(words) for words in view.policies],
         "assumptions": [view.dated(words) for words in record["assumptions"]],
         "overview": findings.overview(view, series, lead),
         "markets": markets,
@@ -86,9 +93,10 @@ def run_values(results: Results, rough: bool = False, progress: bool = True) -> 
         else None,
         "reading": _reading(view),
         "outlined": view.basemap.drawable and len(view.basemap.targeted) > 0,
-        "map_notes": view.basemap.notes,
+        "map_notes": [],
         "calibration": None if rough else _calibration(view),
         "fit": None,
+        "paper": None,
         "settings_shown": settings_shown(record["settings"]),
         "credit": view.credit,
     }
@@ -105,13 +113,12 @@ def ending_of(view: View, row: int = -1) -> str:
 
 
 def _summary(view: View) -> str:
-    settings = view.results.record["settings"]
     places = view.basemap.places
     span = "from now to the long run" if view.long_run else f"over {_counted(view.years[-1], 'year')}"
     return (
         f"{_counted(int(places['households'].sum()), 'household')} in {_counted(len(places), 'area')}, {span}, "
-        f"with {_counted(view.replicates, 'replicate')}. Engine: {settings['engine']}. "
-        f"Behaviour: {settings['behaviour']}."
+        f"simulated {'once' if view.replicates == 1 else f'{view.replicates:,} times'}. Each simulation is called a "
+        "replicate."
     )
 
 

@@ -190,6 +190,23 @@ def compare(
     return rank_fits(given, seed, progress)
 
 
+def first_of(results: Results, replicates: int, years: int | None, focused: bool) -> Results:
+    """As much of a run as is needed to compare its first `replicates`, and if it is cut short, its first `years`.
+
+    A run that is cut short has no value for money. Unless it is `focused`, it loses its focus.
+    """
+    run = data_of(results)
+    part = np.s_[:, :replicates, :years]
+    tables = {name: table for name, table in run.tables.items() if not (years and name == "value_parts")}
+    for name, table in tables.items():
+        kept = table.reindex(columns=["replicate", "year"], fill_value=0)
+        tables[name] = table[(kept["replicate"] < replicates) & (kept["year"] <= run.years[:years][-1])]
+    settings = run.record["settings"] | {"replicates": replicates, "years": run.years[:years][-1]}
+    record = {key: value for key, value in run.record.items() if focused or key != "focus"} | {"settings": settings}
+    indicators = {market: {name: one[part] for name, one in own.items()} for market, own in run.indicators.items()}
+    return Results(run.places, {name: one[part] for name, one in run.values.items()}, indicators, tables, record)
+
+
 def whole_of(results: Results) -> Place:
     """The place that a run's value for money is for."""
     markets = results.record["settings"]["markets"]

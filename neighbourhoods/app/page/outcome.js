@@ -61,8 +61,8 @@ export function watchOutcome(app) {
     byId("save-report").hidden = answer.replicates !== answer.planned;
     if (!answer.page) return;
     if (earlier) {
-      const { row, market, selected, found, fade } = earlier.state;
-      answer.page.store.update({ row, market, selected, found, fade });
+      const { row, market, selected, found, fade, layout } = earlier.state;
+      answer.page.store.update({ row, market, selected, found, fade, layout });
       restore();
     }
     shown = { key, explorer: explore(answer.page, earlier?.maps?.zoomed ? earlier.maps.view : undefined) };

@@ -48,7 +48,7 @@ export async function loadAreas(data) {
 }
 
 // Polygons: their points, where each ring starts among those, where each shape starts among the rings, and boxes.
-async function loadShapes(packed) {
+export async function loadShapes(packed) {
   const [points, rings, shapes] = await Promise.all([packed.points, packed.rings, packed.shapes].map(integers));
   const count = shapes.length - 1;
   const boxes = new Float32Array(4 * count);

@@ -3,6 +3,7 @@
 import { isDifference, when } from "./data.js";
 import { byId, element, formatIn } from "./dom.js";
 import { fanChart } from "./fan.js";
+import { chartButton } from "./pictures.js";
 import { NOWHERE } from "./store.js";
 
 const signed = (layer) => isDifference(layer.name);
@@ -29,6 +30,7 @@ function showDetail({ data, areas, store: { state, focusedArea } }) {
   const year = data.years[state.row];
   const paths = layers.map((layer) => ({
     arm: layer.name,
+    title: layer.title,
     points: data.years.map((_, row) => layer.band(row * areas.count + area)),
   }));
   const within = [areas.district[area], data.markets[areas.market[area]], areas.targeted[area] && "targeted"];
@@ -40,7 +42,10 @@ function showDetail({ data, areas, store: { state, focusedArea } }) {
   const charts = [false, true].flatMap((differences) => {
     const unit = layers.find((layer) => signed(layer) === differences)?.unit;
     const own = paths.filter(({ arm }) => isDifference(arm) === differences);
-    return own.length ? [fanChart(data, own, { unit, label: `${title} in ${areas.label(area)}, by year`, year })] : [];
+    if (!own.length) return [];
+    const heading = `${title} in ${areas.label(area)}`;
+    const chart = fanChart(data, own, { unit, label: `${heading}, by year`, year });
+    return [element("div", {}, chart, chartButton(chart, own, { ...data.captions, heading }))];
   });
   byId("area-charts").replaceChildren(...charts);
 }

@@ -21,6 +21,15 @@ export function download(name, blob) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+export const fileName = (title) => title.toLowerCase().match(/[\p{L}\d]+/gu)?.slice(0, 12).join("-") ?? "results";
+
+// A button that saves the `thing` beside it.
+export function savingButton(words, thing, save) {
+  const button = element("button", { type: "button", class: "link saving", title: thing }, words);
+  button.addEventListener("click", save);
+  return button;
+}
+
 const formats = new Map();
 
 export function format(value, decimals, signed = false) {

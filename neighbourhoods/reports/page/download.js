@@ -1,6 +1,6 @@
 // The report's numbers as CSV files.
 
-import { byId, download } from "./dom.js";
+import { byId, download, fileName, savingButton } from "./dom.js";
 import { NOWHERE } from "./store.js";
 
 const BAND = ["mean", "lower", "upper"];
@@ -67,6 +67,44 @@ function* moveRows({ data }) {
         yield [data.markets[market], data.arms[arm], Math.floor(cell / 10) + 1, (cell % 10) + 1, moves];
       }
     }
+  }
+}
+
+// A cell's figure, and then each note under it, such as its interval.
+function partsOf(cell) {
+  const copy = cell.cloneNode(true);
+  const notes = Array.from(copy.querySelectorAll("small"), (note) => note.parentNode.removeChild(note));
+  return [copy, ...notes].map(({ textContent }) => textContent.trim());
+}
+
+// A table's rows as they are shown, with a cell's notes in brackets. A cell that spans others is repeated in them.
+function shownRows(table) {
+  const shown = Array.from(table.rows).filter((row) => !row.closest("[hidden]"));
+  const rows = shown.map(() => []);
+  for (const [place, row] of shown.entries()) {
+    for (const cell of row.cells) {
+      if (cell.matches(".bar-cell")) continue;
+      const [figure, ...notes] = partsOf(cell);
+      const text = [figure, ...notes.filter(Boolean).map((note) => `(${note})`)].join(" ");
+      const plain = /^[+−]?[\d,.]+$/.test(text) ? Number(text.replaceAll(",", "").replace("−", "-")) : text;
+      let first = 0;
+      while (first in rows[place]) first++;
+      const across = row.cells.length > 1 ? cell.colSpan : 1;
+      for (const below of rows.slice(place, place + cell.rowSpan))
+        for (let column = first; column < first + across; column++) below[column] = plain;
+    }
+  }
+  return rows;
+}
+
+// Give each table under `root` a button that saves it.
+export function offerTables(root) {
+  for (const table of root.querySelectorAll("table:not(.facts, .offered, #detail table)")) {
+    const frame = table.closest(".scroll") ?? table;
+    const name = table.getAttribute("aria-label") ?? frame.getAttribute("aria-label") ?? "Table";
+    const button = savingButton("Save table", name, () => saveCsv(`${fileName(name)}.csv`, shownRows(table)));
+    table.classList.add("offered");
+    frame.after(button);
   }
 }
 

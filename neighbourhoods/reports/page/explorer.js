@@ -7,6 +7,7 @@ import { watchDownloads } from "./download.js";
 import { watchGestures } from "./gestures.js";
 import { LinkedMaps } from "./maps.js";
 import { chartedMarket, watchMarket } from "./market.js";
+import { saveMaps } from "./pictures.js";
 import { watchSearch } from "./search.js";
 import { NOWHERE, newStore } from "./store.js";
 
@@ -72,25 +73,54 @@ function watchChoices(page) {
   });
 }
 
+function watchLayout({ layouts, store: { state, update, watch } }, maps) {
+  byId("layout").addEventListener("change", (event) => update({ layout: event.target.value }));
+  watch(["layout"], () => {
+    const basemap = layouts[state.layout];
+    byId("layout").value = state.layout;
+    byId("layout-notes").textContent = basemap.notes.join(" ");
+    if (basemap !== maps.basemap) maps.relay(basemap);
+  });
+}
+
+function saveResultMaps({ data, store: { state } }, maps) {
+  const { title, layers } = state.column;
+  const place = state.market === NOWHERE ? data.captions.place : data.markets[state.market];
+  const notes = [
+    data.captions.notes,
+    maps.basemap.targeted.some(({ count }) => count) && "Targeted areas are outlined.",
+    state.fade && layers.at(-1).tested && "Differences that cannot be told from zero are faded.",
+    ...maps.basemap.notes,
+  ];
+  const heading = `${title} in ${place}, ${when(data, state.row).toLowerCase()}`;
+  saveMaps(maps, { ...data.captions, heading, notes: notes.filter(Boolean).join(" ") });
+}
+
 // Unpack what a page needs, opening on the column of a given name if there is one.
 export async function unpack(data, columnName) {
   const place = (wanted) => data.columns.findIndex(({ name }) => name === wanted);
   const number = place(columnName) < 0 ? place(data.firstColumn) : place(columnName);
-  const [areas, series, column, basemap] = await Promise.all([
+  const [areas, series, column, land, households] = await Promise.all([
     loadAreas(data),
     loadSeries(data),
     loadColumn(data, number),
     data.map && loadBasemap(data.map),
+    data.map && loadBasemap(data.cartogram),
   ]);
-  return { data, areas, series, basemap, store: newStore({ row: data.years.length - 1, column }) };
+  return { data, areas, series, layouts: { land, households }, store: newStore({ row: data.years.length - 1, column }) };
 }
 
 // Bring the document's explorer to life, at a `view` of the map if one is given.
 export function explore(page, view) {
-  const { areas, basemap, store } = page;
+  const { areas, layouts, store } = page;
   const { state, update } = store;
+  const basemap = layouts[state.layout];
   const maps = basemap && new LinkedMaps(byId("explore"), basemap, areas, store, view);
-  if (maps) watchGestures(maps, (selected) => update({ selected }));
+  if (maps) {
+    watchGestures(maps, (selected) => update({ selected }));
+    watchLayout(page, maps);
+    byId("save-map").addEventListener("click", () => saveResultMaps(page, maps));
+  }
   const stopPlaying = watchYear(page);
   watchChoices(page);
   watchDetail(page);
@@ -105,5 +135,5 @@ export function explore(page, view) {
     stopPlaying();
     maps?.close();
   }
-  return { state, maps, close };
+  return { state, update, maps, close };
 }

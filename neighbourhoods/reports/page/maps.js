@@ -10,12 +10,14 @@ const CLOSEST = 300; // Metres across the most magnified view.
 const MANY = 1500; // Areas. With more, a moving view slides the last picture, and is drawn afresh once it rests.
 const REST = 120; // Milliseconds.
 
+function entryOfKey(name, colour) {
+  const swatch = element("span", { class: "swatch" });
+  swatch.style.background = colour;
+  return element("span", { class: "category" }, swatch, name);
+}
+
 function drawCategories(key, layer) {
-  const entries = layer.categories.map((name, step) => {
-    const swatch = element("span", { class: "swatch" });
-    swatch.style.background = cssColour(layer, step);
-    return element("span", { class: "category" }, swatch, name);
-  });
+  const entries = layer.categories.map((name, step) => entryOfKey(name, cssColour(layer, step)));
   key.replaceChildren(...entries, element("div", {}, layer.unit));
 }
 
@@ -60,7 +62,7 @@ export class LinkedMaps {
     });
     if (view) this.move(view);
     this.redraw();
-    watch(["chosen"], () => this.outline());
+    watch(["chosen", "layers"], () => this.outline());
     watch(["row", "column", "fade"], () => this.recolour());
     watch(["column"], () => {
       for (const [place, { key }] of this.panels.entries()) drawKey(key, state.column.layers[place]);
@@ -72,6 +74,18 @@ export class LinkedMaps {
 
   close() {
     this.resizing.disconnect();
+  }
+
+  // Draw the same areas in another layout.
+  relay(basemap) {
+    this.basemap = basemap;
+    this.reset();
+    this.redraw();
+  }
+
+  // The user's layers lie on the land, so a cartogram has none.
+  get layers() {
+    return this.basemap.toScale ? this.store.state.layers : [];
   }
 
   get zoomed() {
@@ -175,24 +189,37 @@ export class LinkedMaps {
       for (const { colours } of this.panels) Object.assign(colours, { width, height });
     }
     const across = format((this.view.span * this.basemap.metres) / 1000, 1);
-    this.root.querySelector(".view-width").textContent =
-      `${this.panels[1] ? "Each" : "The"} map is ${across} km across.`;
+    const extent = `${this.panels[1] ? "Each" : "The"} map is ${across} km across.`;
+    this.root.querySelector(".view-width").textContent = this.basemap.toScale ? extent : "";
     this.outline();
     this.recolour();
     this.mark();
   }
 
   outline() {
+    const { widest, layers } = this;
+    this.root.querySelector(".layer-key").replaceChildren(...layers.map(({ name, colour }) => entryOfKey(name, colour)));
+    for (const [place, { stage, lines }] of this.panels.entries())
+      this.overlay(cleanPen(lines), place, this.frameOf(stage), stage === widest);
+  }
+
+  overlay(pen, place, frame, named) {
     const { chosen, column } = this.store.state;
-    const widest = this.widest;
-    for (const [place, { stage, lines }] of this.panels.entries()) {
-      const targeted = this.basemap.targeted[column.layers[place].targeted];
-      drawOverlay(cleanPen(lines), this.basemap, this.frameOf(stage), {
-        targeted,
-        chosen,
-        named: stage === widest && this.areas,
-      });
-    }
+    const targeted = this.basemap.targeted[column.layers[place].targeted];
+    drawOverlay(pen, this.basemap, frame, { targeted, chosen, layers: this.layers, named: named && this.areas });
+  }
+
+  // One panel on a canvas of its own, drawn afresh at a size and with so many pixels to each of the page's.
+  picture(place, width, height, sharpness) {
+    const { column, row, fade } = this.store.state;
+    const image = new ImageData(sharpness * width, sharpness * height);
+    const numbers = rasterise(this.basemap.areas, projection(this.view, image.width, image.height));
+    paint(image, numbers, column.layers[place], row, this.shown, fade);
+    const pen = element("canvas", { width: image.width, height: image.height }).getContext("2d");
+    pen.putImageData(image, 0, 0);
+    pen.scale(sharpness, sharpness);
+    this.overlay(pen, place, projection(this.view, width, height), place === 0);
+    return pen.canvas;
   }
 
   recolour() {

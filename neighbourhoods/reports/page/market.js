@@ -2,12 +2,16 @@
 
 import { decode, isDifference } from "./data.js";
 import { byId, element, format } from "./dom.js";
+import { offerTables } from "./download.js";
 import { fanChart } from "./fan.js";
+import { chartButton } from "./pictures.js";
 import { cssColour, stepOf } from "./raster.js";
 import { NOWHERE } from "./store.js";
 
 export const chartedMarket = ({ data, store: { state } }) =>
   state.market === NOWHERE ? data.leadMarket : state.market;
+
+const titleOf = ({ store }, arm) => store.state.column.layers.find(({ name }) => name === arm).title;
 
 function drawCharts(page) {
   const { data, series } = page;
@@ -20,7 +24,9 @@ function drawCharts(page) {
     if (!paths.some(({ points }) => points.some(({ mean }) => Number.isFinite(mean)))) return [];
     const unit = levels ? indicator.unit : indicator.changeUnit;
     const chart = fanChart(data, paths, { unit, label: `${indicator.title}, by year` });
-    return [{ indicator, figure: element("figure", {}, element("figcaption", {}, indicator.title), chart) }];
+    const key = paths.map(({ arm }) => ({ arm, title: titleOf(page, arm) }));
+    const saving = chartButton(chart, key, { ...data.captions, heading: `${indicator.title} in ${data.markets[market]}` });
+    return [{ indicator, figure: element("figure", {}, element("figcaption", {}, indicator.title), chart, saving) }];
   });
   const part = (wanted) => figures.filter(({ indicator }) => indicator.first === wanted).map(({ figure }) => figure);
   byId("charts").replaceChildren(...part(true));
@@ -66,7 +72,8 @@ function drawMoves(page) {
     const change = policy.map((moves, cell) => moves - baseline[cell]);
     tables.push(matrixTable("Policy minus baseline", change, data.moves.differences, true));
   }
-  byId("matrices").replaceChildren(...tables);
+  byId("matrices").replaceChildren(...tables.map((table) => element("div", {}, table)));
+  offerTables(byId("matrices"));
 }
 
 export function watchMarket(page) {

@@ -41,15 +41,15 @@ function stroke(pen, shapes, which, frame, colour, width) {
   }
 }
 
-function write(pen, text, x, y, align) {
-  Object.assign(pen, { strokeStyle: "rgb(255 255 255 / 85%)", lineWidth: 3, fillStyle: INK, textAlign: align });
+function write(pen, text, x, y, align, colour = INK) {
+  Object.assign(pen, { strokeStyle: "rgb(255 255 255 / 85%)", lineWidth: 3, fillStyle: colour, textAlign: align });
   pen.strokeText(text, x, y);
   pen.fillText(text, x, y);
 }
 
 // Name places that are neither specks nor larger than the view, keeping them well apart.
-function drawNames(pen, names, { scale, left, top, width, height }) {
-  const taken = [];
+function drawNames(pen, names, { scale, left, top, width, height }, taken) {
+  const most = taken.length + width / 55;
   for (const [name, placeX, placeY, span] of names) {
     const [x, y] = [(placeX - left) * scale, (placeY - top) * scale];
     if (span * scale < 14 || span * scale > 1.2 * width || x < 0 || x > width || y < 14 || y > height - 34) continue;
@@ -58,13 +58,13 @@ function drawNames(pen, names, { scale, left, top, width, height }) {
     if (reach > Math.max(width / 6, (span * scale) / 4) || x < reach || x > width - reach || taken.some(crowds))
       continue;
     write(pen, name, x, y, "center");
-    if (taken.push({ x, y, reach }) >= width / 55) return;
+    if (taken.push({ x, y, reach }) >= most) return;
   }
 }
 
 // Name each area in the middle of its part of the view, if the name has room there.
-function drawAreaNames(pen, shapes, which, areas, { scale, left, top, width, height }) {
-  const taken = [];
+function drawAreaNames(pen, shapes, which, areas, { scale, left, top, width, height }, taken) {
+  const before = taken.length;
   for (const area of which) {
     const [west, north, east, south] = shapes.boxes.subarray(4 * area, 4 * area + 4);
     const across = [Math.max(0, (west - left) * scale), Math.min(width, (east - left) * scale)];
@@ -78,7 +78,7 @@ function drawAreaNames(pen, shapes, which, areas, { scale, left, top, width, hei
     write(pen, name, x, y + 4, "center");
     taken.push({ x, y, reach });
   }
-  return taken.length;
+  return taken.length > before;
 }
 
 function drawScaleBar(pen, metresAUnit, { scale, width, height }) {
@@ -87,9 +87,38 @@ function drawScaleBar(pen, metresAUnit, { scale, width, height }) {
   pen.fillRect(8, height - 10, (metres / metresAUnit) * scale, 3);
 }
 
-// `targeted` is shapes to outline, `chosen` is a list of areas to outline, and `named` is the areas, if they
-// are to be named.
-export function drawOverlay(pen, basemap, frame, { targeted, chosen, named }) {
+// A user's layers count metres, and not the basemap's steps. Earlier layers are the first to be given room for labels.
+function drawLayers(pen, layers, { metres, corner: [west, north] }, { scale, left, top, width, height }) {
+  const frame = { scale: scale / metres, left: left * metres + west, top: top * metres - north, width, height };
+  for (const { lines, colour } of layers) {
+    const seen = visible(lines, frame);
+    stroke(pen, lines, seen, frame, "rgb(255 255 255 / 70%)", seen.length > MOST_BORDERED ? 1 : 3.2);
+    stroke(pen, lines, seen, frame, colour, seen.length > MOST_BORDERED ? 0.6 : 1.6);
+  }
+  const taken = [];
+  for (const { spots, colour } of layers) {
+    for (const spot of spots) {
+      const [x, y] = [(spot.x - frame.left) * frame.scale, (spot.y - frame.top) * frame.scale];
+      if (x < 0 || x > width || y < 0 || y > height) continue;
+      if (spot.dot) {
+        pen.beginPath();
+        pen.arc(x, y, 4.5, 0, 2 * Math.PI);
+        Object.assign(pen, { fillStyle: colour }).fill();
+        Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1.5 }).stroke();
+      }
+      const reach = pen.measureText(spot.label).width / 2;
+      const crowds = (other) => Math.abs(x - other.x) < reach + other.reach + 12 && Math.abs(y - other.y) < 28;
+      if (!spot.label || taken.length >= width / 30 || x < reach || x > width - reach || taken.some(crowds)) continue;
+      write(pen, spot.label, x, y - 8 * spot.dot, "center", colour);
+      taken.push({ x, y: y - 8 * spot.dot, reach });
+    }
+  }
+  return taken;
+}
+
+// `targeted` is shapes to outline, `chosen` is a list of areas to outline, `layers` is the user's own, and `named` is
+// the areas, if they are to be named.
+export function drawOverlay(pen, basemap, frame, { targeted, chosen, layers, named }) {
   const areas = visible(basemap.areas, frame);
   if (areas.length < MOST_BORDERED * (frame.width / 380) ** 2) {
     const room = Math.min(1, frame.width / Math.sqrt(areas.length + 1) / 120); // Borders darken as areas grow.
@@ -103,7 +132,9 @@ export function drawOverlay(pen, basemap, frame, { targeted, chosen, named }) {
   stroke(pen, basemap.areas, chosen, frame, "#fff", 3 * width);
   stroke(pen, basemap.areas, chosen, frame, PICKED, 1.7 * width);
   pen.font = "11px system-ui, sans-serif";
+  const taken = drawLayers(pen, layers, basemap, frame);
   const close = named && areas.length <= MOST_NAMED && areas.length < basemap.areas.count;
-  if (named && !(close && drawAreaNames(pen, basemap.areas, areas, named, frame))) drawNames(pen, basemap.names, frame);
-  drawScaleBar(pen, basemap.metres, frame);
+  if (named && !(close && drawAreaNames(pen, basemap.areas, areas, named, frame, taken)))
+    drawNames(pen, basemap.names, frame, taken);
+  if (basemap.toScale) drawScaleBar(pen, basemap.metres, frame);
 }

@@ -11,6 +11,8 @@ export function newStore(initial) {
     selected: NOWHERE,
     found: [], // The areas of a district that was searched for.
     chosen: [], // The areas picked for a policy.
+    layers: [], // The user's own roads, places, boundaries and sites.
+    layout: "land",
     fade: true,
     ...initial,
   };

@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from neighbourhoods.errors import InputError, listing
 from neighbourhoods.expressions import Expression, columns_of
+from neighbourhoods.files.output import shown_name
 from neighbourhoods.files.settings import Settings, located
 from neighbourhoods.files.settings import unit as unit
 from neighbourhoods.files.years import LAST, counted_year
@@ -148,7 +149,7 @@ class Policy(Settings):
         parts = [
             self.where and f"where {self.where}",
             self.codes is not None and f"coded {listing(self.codes, 3)}",
-            self.polygons and f"inside {self.polygons.name}",
+            self.polygons and f"inside {shown_name(self.polygons)}",
         ]
         return " and ".join(filter(None, parts))  # type: ignore[arg-type]
 

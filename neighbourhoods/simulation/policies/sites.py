@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, PrivateAttr, field_serializer
 
 from neighbourhoods.errors import InputError, Notice, caution, listing
-from neighbourhoods.files.output import digest
+from neighbourhoods.files.output import digest, shown_name
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.site_headers import BEDROOMS, MONEY
 from neighbourhoods.geography.site_places import plots_of
@@ -183,7 +183,7 @@ class Sites(Sized):
     def _described(self) -> str:
         rows = self._table.rows
         count = rows["site"].nunique()
-        named = "" if isinstance(self.file, pd.DataFrame) else f" ({self.file.name})"
+        named = "" if isinstance(self.file, pd.DataFrame) else f" ({shown_name(self.file)})"
         sites = f"{'one site' if count == 1 else f'{count:,} sites'}{named}"
         if self._plan is None:
             return f"Build {rows['homes'].sum():,.0f} homes on {sites}."

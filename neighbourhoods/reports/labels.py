@@ -1,6 +1,8 @@
-"""A geography's columns in a planner's words."""
+"""A geography's columns, and policies' sentences, in a planner's words."""
 
+import math
 import re
+from typing import Any
 
 _TITLES = {
     "area": "Code",
@@ -48,3 +50,38 @@ def in_order(names: list[str], first: tuple[str, ...]) -> list[dict[str, str]]:
         map(label_of, names),
         key=lambda one: (groups.index(one["group"]), ranks.get(one["name"], len(first)), one["title"]),
     )
+
+
+def in_plain_words(policy: str) -> str:
+    """A policy's sentence, with its conditions and its sizes as a planner would say them."""
+    for pattern, words in _REWORDED.items():
+        policy = re.sub(pattern, words, policy)
+    return policy
+
+
+def _condition(match: re.Match[str]) -> str:
+    title = label_of(match[1])["title"]
+    title = re.sub(r"(.+): (.+), (share|count)", r"the \3 of households by \1 (\2)", title)
+    return f"{title.lower()} is {_COMPARISONS[match[2]]}"
+
+
+def _deprivation(match: re.Match[str]) -> str:
+    verb = "Lower" if match[1] == "-" else "Raise"
+    return f"{verb} deprivation by {match[2]} (on a scale that puts most areas between −1 and +1)"
+
+
+def _odds(size: str) -> str:
+    return f"{math.exp(min(float(size), 50)):.3g}"
+
+
+_COMPARISONS = {"==": "", "!=": "not ", "<=": "at most ", ">=": "at least ", "<": "under ", ">": "over "}
+_REWORDED: dict[str, Any] = {
+    r"areas where imd_decile *<?==? *1(?=,| to | in )": "the most deprived tenth of areas",
+    r"areas where imd_decile *<= *([2-9])(?=,| to | in )": r"the most deprived \g<1>0% of areas",
+    r"\b([a-z]\w*) *(==|!=|<=|>=|<|>) *": _condition,
+    r"Change deprivation by ([-+])(\S+) SD": _deprivation,
+    r"Change the cost of moving by (\S+) in utility": lambda match: (
+        f"Multiply the odds of moving by {_odds(str(-float(match[1])))}"
+    ),
+    r"worth (\S+) in utility": lambda match: f"that multiply an area's odds of being chosen by {_odds(match[1])}",
+}
