@@ -2,26 +2,27 @@
 
 import json
 import threading
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from starlette.datastructures import QueryParams
 
-from neighbourhoods.app import forms, markets
+from neighbourhoods.app import forms, layers, markets
 from neighbourhoods.app.drafts import Draft, Values
 from neighbourhoods.app.jobs import Job, Jobs
 from neighbourhoods.app.kept_drafts import KeptDrafts
+from neighbourhoods.app.plan_fields import boundary_columns, option_fields, plan_fields
+from neighbourhoods.app.run_folders import SCENARIO, kind_of, record_in, title_of
 from neighbourhoods.app.scenario_files import read_draft, scenario_text
 from neighbourhoods.app.setting_groups import GROUPS
-from neighbourhoods.app.views import TEMPLATES, comparison_view, results_view
-from neighbourhoods.app.workspace import SCENARIO, Workspace
+from neighbourhoods.app.uploads import endings_for
+from neighbourhoods.app.views import TEMPLATES, comparison_page, comparison_view, finished_view, opened, report_of
+from neighbourhoods.app.workspace import Workspace
 from neighbourhoods.errors import InputError, listing
 from neighbourhoods.files.output import check_ending
 from neighbourhoods.geography.areas import Geography
-from neighbourhoods.reports.report import write_report
-from neighbourhoods.reports.room import require_room_to_draw
-from neighbourhoods.scenarios.results import Results, read_results
+from neighbourhoods.scenarios.comparison import BASELINE
+from neighbourhoods.scenarios.search.searching import Search, in_round_time
 from neighbourhoods.scenarios.settings import RunSettings
 
 _FEW_MARKETS = 5  # With no more than these, the first is chosen at the start.
@@ -36,21 +37,24 @@ class Api:
         self._workspace = workspace
         self._kept = KeptDrafts(workspace.folder)
         self._starting = threading.Lock()
-        self._finished_view = lru_cache(4)(lambda folder, _written: results_view(_opened(folder), folder.name))
 
     def page(self) -> str:
         workspace = self._workspace
         known = workspace.geography.markets
         first = {"markets": known[:1] if len(known) <= _FEW_MARKETS else [], "policy": [{"kind": "regenerate"}]}
+        further = plan_fields(workspace.geography.areas)
         setup = {
             "folder": str(workspace.folder),
             "markets": known,
             "kindField": forms.kind_field(),
             "kinds": forms.kind_forms(),
-            "settings": forms.settings_form({key: list(names) for key, names in workspace.models.items()}),
+            "settings": forms.settings_form({key: list(names) for key, names in workspace.models.items()}, further),
+            "optionFields": option_fields(workspace.geography.areas),
+            "layerEndings": endings_for("layers"),
             "defaults": _ALWAYS_SHOWN,
             "example": markets.example_condition(workspace.geography),
             "groups": GROUPS,
+            "plans": list(dict.fromkeys(field["group"] for field in further if field["group"] not in GROUPS)),
             "draft": first,
         } | self._kept.read()
         return TEMPLATES.page("app.html", {"data": setup}, ["explorer.css", "app.css"], "app.js")
@@ -61,20 +65,40 @@ class Api:
     def column(self, query: QueryParams, body: bytes) -> Values:
         return markets.column_shades(self._markets(query), query.get("name", ""))
 
+    def layer(self, query: QueryParams, body: bytes) -> Values:
+        """What to draw for an uploaded file, or for a column that groups the areas."""
+        name = query.get("name", "")
+        uploads = self._workspace.uploads
+        if name in boundary_columns(self._workspace.geography.areas):
+            return layers.layer_of_column(name, self._markets(query))
+        try:
+            return layers.layer_of_file(uploads.find(name, endings_for("report_by")), self._markets(query))
+        except InputError as error:
+            return {"absence": uploads.in_plain(str(error))}
+
+    def parts(self, query: QueryParams, body: bytes) -> list[str]:
+        return self._workspace.uploads.parts(query.get("name", ""))
+
     def check(self, query: QueryParams, body: bytes) -> Values:
         """Judge a draft as it is typed, and have its baseline calibrated meanwhile."""
         draft = Draft(_parsed(body), self._workspace)
         if baseline := draft.baseline():
             self.jobs.calibrate(baseline)
         draft.rehearse()
-        return _faults(draft) | {"policies": draft.policies, "settled": draft.settled()}
+        found = {
+            "policies": draft.policies,
+            "settled": draft.settled(),
+            "units": draft.units,
+            "plan": _plan_in_words(draft),
+        }
+        return _faults(draft) | found
 
     def keep(self, query: QueryParams, body: bytes) -> Values:
         self._kept.write(_parsed(body))
         return {}
 
     def save(self, query: QueryParams, body: bytes) -> Values:
-        draft = Draft(_parsed(body), self._workspace)
+        draft = Draft(_parsed(body), self._workspace, keeping=True)
         draft.rehearse()
         return _faults(draft) if draft.scenario() is None else {"text": scenario_text(draft, self._workspace)}
 
@@ -93,7 +117,7 @@ class Api:
         """Run a draft in a new folder, or resume the run that the query names."""
         resuming = "run" in query
         values = self.draft(query, body)["draft"] if resuming else _parsed(body)
-        draft = Draft(values, self._workspace)
+        draft = Draft(values, self._workspace, keeping=True)
         if draft.scenario() is None:
             if resuming:
                 raise InputError(f"{query['run']} cannot be resumed. {draft.faults[0].message}")
@@ -101,7 +125,9 @@ class Api:
         with self._starting:
             self.jobs.require_idle()
             name = query["run"] if resuming else self._workspace.new_run(scenario_text(draft, self._workspace))
-            self.jobs.start_run(name, values, draft.baseline() or {}, draft.replicates)
+            self.jobs.start_run(
+                name, values, draft.baseline() or {}, draft.replicates * (draft.arrangement.goal is None)
+            )
         return {"name": name}
 
     def cancel(self, query: QueryParams, body: bytes) -> Values:
@@ -131,8 +157,10 @@ class Api:
         """A run's results: the final ones from its folder, or else the latest rough ones from the worker."""
         folder = self._folder(query)
         job = self.jobs.run if self.jobs.run and self.jobs.run.order.run == folder.name else None
-        if (record := folder / "run.json").is_file() and not (job and job.under_way):
-            return self._finished_view(folder, record.stat().st_mtime_ns)
+        if record_in(folder).is_file() and not (job and job.under_way):
+            return finished_view(folder, query.get("option", ""))
+        if job and job.under_way and kind_of(folder) == "search":
+            return {"absence": "A search shows its results when it has finished."}
         if job and job.view:
             return job.view
         if job and job.under_way:
@@ -140,16 +168,18 @@ class Api:
         return {"absence": f"{folder.name} stopped before it had any results to show."}
 
     def comparison(self, query: QueryParams, body: bytes) -> bytes:
+        """Two runs side by side: for the app's page, or as a `file` of its own."""
         names = query.getlist("run")
         if len(names) != 2 or names[0] == names[1]:
             raise InputError("Choose two different runs.")
-        return comparison_view({name: _opened(self._workspace.run_folder(name)) for name in names})
+        folders = [self._workspace.results_folder(name) for name in names]
+        titles = [title_of(folder) or name for name, folder in zip(names, folders, strict=True)]
+        shown = names if titles[0] == titles[1] or BASELINE in titles else titles
+        runs = dict(zip(shown, map(opened, folders), strict=True))
+        return comparison_page(runs) if "file" in query else comparison_view(runs)
 
     def report(self, query: QueryParams, body: bytes) -> bytes:
-        path = self._folder(query) / "report.html"
-        if not path.is_file() or path.is_symlink():
-            write_report(_opened(path.parent), path)
-        return path.read_bytes()
+        return report_of(self._folder(query))
 
     def _markets(self, query: QueryParams) -> Geography:
         return self._workspace.geography.market(*query.getlist("market"))
@@ -162,15 +192,24 @@ class Api:
         return {"draft": draft, "notes": notes}
 
     def _progress(self, job: Job) -> Values:
-        shown = ("state", "stage", "share", "replicates", "drawn", "planned", "message")
+        shown = ("state", "stage", "share", "replicates", "drawn", "planned", "message", "option")
         faults = [Draft(job.order.draft, self._workspace).locate(job.message)] if job.state == "failed" else []
         placed = [fault._asdict() for fault in faults if fault.policy is not None or fault.field]
         return {"name": job.order.run, "faults": placed} | {key: getattr(job, key) for key in shown}
 
 
-def _opened(folder: Path) -> Results:
-    require_room_to_draw(folder)
-    return read_results(folder)
+def _plan_in_words(draft: Draft) -> str:
+    """What Run will do, if it is more than one run. A sound search says how long it should take."""
+    names = [f"“{name}”" for name in draft.arrangement.named]
+    if draft.arrangement.goal is None:
+        return (
+            f"Run will compare {len(names)} option{'s' * (len(names) > 1)} with the baseline: {listing(names)}."
+            * bool(names)
+        )
+    search = draft.scenario() if names else None
+    if not isinstance(search, Search):
+        return "Run will search for the best package. Name each candidate's policies under Option."
+    return f"Run will search among {listing(names)}. That should take {in_round_time(search.seconds())}."
 
 
 def _parsed(body: bytes) -> Any:

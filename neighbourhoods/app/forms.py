@@ -39,8 +39,11 @@ def kind_field() -> Field:
     return choice_field("kind", "Policy", {name: _title(name) for name in KINDS}, next(iter(KINDS)))
 
 
-def settings_form(models: dict[str, Sequence[str]]) -> list[Field]:
-    """The settings of a whole run. `models` gives the names that `behaviour` and `reasons` may take."""
+def settings_form(models: dict[str, Sequence[str]], further: Sequence[Field] = ()) -> list[Field]:
+    """The settings of a whole run. `models` gives the names that `behaviour` and `reasons` may take.
+
+    `further` fields take the place of any of the same name.
+    """
     behaviours = models["behaviour"]
     fields = [
         choice_field("behaviour", "Behaviour", {name: name for name in behaviours}, behaviours[0])
@@ -49,7 +52,8 @@ def settings_form(models: dict[str, Sequence[str]]) -> list[Field]:
         choice_field("reasons", "Reasons", {name: name for name in models["reasons"]}, None)
         | {"help": "A model that gives each move a reason."},
     ]
-    return [field | {"group": group_of(field["name"]), "usual": usual(field["name"])} for field in fields]
+    own = [field | {"group": group_of(field["name"]), "usual": usual(field["name"])} for field in fields]
+    return list({field["name"]: field for field in [*own, *further]}.values())
 
 
 def choice_field(name: str, title: str, labels: dict[str, str], default: str | None) -> Field:

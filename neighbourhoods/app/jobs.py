@@ -27,6 +27,7 @@ class Job:
     replicates: int = 0
     drawn: int = 0
     message: str = ""
+    option: str = ""
     view: bytes | None = field(default=None, repr=False)
 
     @property

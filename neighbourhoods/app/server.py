@@ -51,7 +51,18 @@ class Server:
 
 
 def _routes(api: Api) -> list[Route]:
-    reading = (api.market, api.column, api.draft, api.status, api.runs, api.results, api.comparison, api.report)
+    reading = (
+        api.market,
+        api.column,
+        api.draft,
+        api.status,
+        api.runs,
+        api.results,
+        api.comparison,
+        api.report,
+        api.layer,
+        api.parts,
+    )
     writing = (api.check, api.keep, api.save, api.load, api.start, api.cancel, api.rename, api.delete)
     return [
         Route("/", lambda request: HTMLResponse(api.page())),

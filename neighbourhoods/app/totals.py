@@ -6,6 +6,7 @@ from neighbourhoods.reports.numbers import pounds
 from neighbourhoods.simulation.policies.for_homes import Build, Convert, Demolish
 from neighbourhoods.simulation.policies.for_places import Regenerate
 from neighbourhoods.simulation.policies.policy import Policy, targets_of
+from neighbourhoods.simulation.policies.sites import Sites, plan_of_sites
 from neighbourhoods.simulation.settings.rules import Rules, dwellings_of
 
 
@@ -27,3 +28,10 @@ def totals_in_words(policy: Policy, geography: Geography, rules: Rules) -> str:
     exact = isinstance(policy, Build) and policy.share is None
     cost = f", at a cost of {pounds(homes * policy.cost)}" if policy.cost else ""
     return f"In all, that is {'about ' * (not exact)}{homes:,.0f} homes{cost}."
+
+
+def cost_of_sites(placed: Sites) -> str:
+    plan = plan_of_sites(placed)
+    building = plan.homes[-1] > 0
+    cost = plan.homes[-1][building] @ plan.of_plots("cost")[building].astype(float)
+    return f"In all, that costs {pounds(cost)}." if cost > 0 else ""

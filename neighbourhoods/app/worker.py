@@ -13,13 +13,16 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from neighbourhoods.app.arrangement import Runnable
 from neighbourhoods.app.drafts import Draft, Values
-from neighbourhoods.app.views import results_view
+from neighbourhoods.app.views import rough_view
 from neighbourhoods.app.workspace import Workspace
 from neighbourhoods.errors import Cancelled, InputError, log
 from neighbourhoods.progress import Monitor
+from neighbourhoods.scenarios.options import Options
 from neighbourhoods.scenarios.previews import Preview
 from neighbourhoods.scenarios.scenario import Scenario
 
@@ -105,7 +108,10 @@ class _Job:
         self._pipe = pipe
         self._sending = sending
         self._looking = threading.Lock()
-        self._preview: Preview
+        self._preview: Preview | None = None
+        self._later: list[tuple[str, Scenario, Path]] = []  # The options that have not been previewed yet.
+        self._option = ""
+        self._folder: Path | None = None
         self._planned = 0
         self._replicates = 0
         self._drawn = 0
@@ -115,13 +121,13 @@ class _Job:
 
     def carry_out(self) -> None:
         try:
-            draft = Draft(self._order.draft, self._workspace)
+            draft = Draft(self._order.draft, self._workspace, keeping=True)
             if (scenario := draft.scenario()) is None:
                 raise InputError(draft.faults[0].message)
-            if self._order.run is None:
-                self._calibrate(scenario)
-            else:
+            if self._order.run is not None:
                 self._run(scenario, self._order.run)
+            elif isinstance(scenario, Scenario):
+                self._calibrate(scenario)
             self._send(state="finished")
         except Cancelled:
             self._send(state="cancelled")
@@ -140,11 +146,25 @@ class _Job:
                 scenario.prepare(cache=self._workspace.cache, progress=self.monitor)
                 self._look()
 
-    def _run(self, scenario: Scenario, name: str) -> None:
+    def _run(self, plan: Runnable, name: str) -> None:
         folder = self._workspace.run_folder(name)
-        self._planned = scenario.settings.replicates
-        self._preview = Preview(scenario, folder, self._workspace.cache)
-        scenario.run(folder, cache=self._workspace.cache, progress=self.monitor)
+        if isinstance(plan, Options):
+            self._later = [(option, scenario, folder / option) for option, scenario in plan.scenarios.items()]
+        elif isinstance(plan, Scenario):
+            self._later = [("", plan, folder)]
+        plan.run(folder, cache=self._workspace.cache, progress=self.monitor)
+
+    def _follow(self) -> None:
+        """Preview the first option that has not finished."""
+        while self._later and (self._folder is None or (self._folder / "run.json").is_file()):
+            option, scenario, folder = self._later.pop(0)
+            self._option = option
+            self._folder = folder
+            self._preview = Preview(scenario, self._folder, self._workspace.cache)
+            self._planned = scenario.settings.replicates
+            self._replicates = 0
+            self._drawn = 0
+            self._send(option=self._option, replicates=0)
 
     def _advanced(self, stage: str, share: float) -> None:
         """Tell the server how far the job has got. Any of its threads may call this, and none waits for another."""
@@ -159,6 +179,9 @@ class _Job:
 
     def _look(self) -> None:
         name = self._order.run
+        self._follow()
+        if self._preview is None:  # A search has nothing to show until it ends.
+            return
         count = (self._preview.finished if name else self._preview.prepared)(self._replicates)
         if count > self._replicates:
             self._replicates = count
@@ -168,7 +191,7 @@ class _Job:
             ratio = _SIMULATING_TO_DRAWING if self._drawn else 1  # The first drawing also loads what draws.
             if results := self._preview.results(count):
                 self._drawn = count
-                self._send(view=results_view(results, name, self._planned), drawn=count)
+                self._send(view=rough_view(results, name, self._planned, self._option), drawn=count)
             self._next_view = time.monotonic() + ratio * (time.monotonic() - began)
 
     def _send(self, **changes: Any) -> None:

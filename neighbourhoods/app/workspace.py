@@ -8,19 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from neighbourhoods.app.run_folders import SCENARIO, TITLE, entry_of, inner_runs, kind_of, record_in
 from neighbourhoods.app.uploads import Uploads
 from neighbourhoods.choice.sources import BUILT_IN, read_behaviour
-from neighbourhoods.errors import InputError, listing
-from neighbourhoods.files.folders import LOCK, hold, kinds_in, writable
-from neighbourhoods.files.output import read_record, stamped, write_text
-from neighbourhoods.files.settings import read_toml
+from neighbourhoods.errors import InputError
+from neighbourhoods.files.folders import LOCK, discard, hold, kinds_in, writable
+from neighbourhoods.files.output import stamped, write_text
 from neighbourhoods.geography.generate import generate_region
 from neighbourhoods.geography.standard import read_geography
 from neighbourhoods.scenarios.execution.store import PARTS
-from neighbourhoods.scenarios.results import dated
 
-SCENARIO = "scenario.toml"
-_TITLE = "title.json"
 _LONGEST_TITLE = 80
 _RUN_NAME = re.compile(r"run-(\d+)")
 
@@ -84,70 +81,50 @@ class Workspace:
         if not isinstance(title, str) or len(title) > _LONGEST_TITLE:
             raise InputError(f"A run's name is some text of at most {_LONGEST_TITLE} characters.")
         title = " ".join(title.split())
-        write_text(stamped("title", {"title": title}), self.run_folder(name) / _TITLE)
+        write_text(stamped("title", {"title": title}), self.run_folder(name) / TITLE)
         return title
 
     def delete(self, name: str) -> None:
         """Remove what the app and a run wrote in its folder, and then the folder unless the user has put more in it."""
         folder = self.run_folder(name)
-        with hold(folder, "run", force=True) as held:
+        kind = kind_of(folder)
+        with hold(folder, kind, force=True) as held:
+            for inner in inner_runs(folder).values():
+                _clear_run(inner)
             held.clear()
-            for own in (SCENARIO, _TITLE):
+            for own in (SCENARIO, TITLE):
                 (folder / own).unlink(missing_ok=True)
             shutil.rmtree(folder / PARTS, ignore_errors=True)  # It follows no link.
         (folder / LOCK).unlink(missing_ok=True)
         with suppress(OSError):
             folder.rmdir()
 
+    def results_folder(self, name: str) -> Path:
+        """The folder of an ordinary run, or of one within another, which is named as in "run-3/centre"."""
+        outer, _, inner = name.partition("/")
+        folder = self.run_folder(outer)
+        if inner and inner not in inner_runs(folder):
+            raise InputError(f"{outer} has no option called '{inner}'.")
+        return inner_runs(folder)[inner] if inner else folder
+
     def runs(self, under_way: str | None) -> list[dict[str, Any]]:
         """What the list of runs says of each, the newest first."""
-        return [_entry(folder, folder.name == under_way) for folder in self._run_folders()]
+        return [entry_of(folder, folder.name == under_way) for folder in self._run_folders()]
 
     def _run_folders(self) -> list[Path]:
         folders = [
             folder
             for folder in (self.folder.iterdir() if self.folder.is_dir() else ())
-            if not folder.is_symlink() and ((folder / "run.json").is_file() or (folder / SCENARIO).is_file())
+            if not folder.is_symlink() and (record_in(folder).is_file() or (folder / SCENARIO).is_file())
         ]
         return sorted(folders, key=lambda folder: (_number(folder), folder.name), reverse=True)
 
 
+def _clear_run(folder: Path) -> None:
+    shutil.rmtree(folder / PARTS, ignore_errors=True)
+    with suppress(InputError):  # The user has put something else there.
+        discard(folder, "run")
+
+
 def _number(folder: Path) -> int:
     return int(match[1]) if (match := _RUN_NAME.fullmatch(folder.name)) else 0
-
-
-def _outline(folder: Path) -> str:
-    """The kinds of policy and the markets of a run that has no record yet."""
-    try:
-        values = read_toml(folder / SCENARIO)
-        kinds = [str(policy["kind"]).replace("_", " ") for policy in values.get("policy", [])]
-        return f"Policies: {listing(kinds) if kinds else 'none'}, in {listing(values['markets'], 3)}."
-    except (InputError, KeyError, TypeError):
-        return ""
-
-
-def _entry(folder: Path, under_way: bool) -> dict[str, Any]:
-    editable = (folder / SCENARIO).is_file()
-    entry = {"name": folder.name, "finished": False, "resumable": False, "editable": editable, "about": "not finished"}
-    entry |= {
-        "under_way": under_way,
-        "title": "",
-        "time": (folder / (SCENARIO if editable else "run.json")).stat().st_mtime,
-    }
-    with suppress(InputError, KeyError):
-        entry["title"] = str(read_record(folder, "title")["title"])
-    if under_way:
-        return entry | {"policies": f"Under way. {_outline(folder)}"}
-    if not (folder / "run.json").is_file():
-        return entry | {
-            "policies": f"Stopped, with its finished replicates kept. {_outline(folder)}",
-            "resumable": True,
-        }
-    try:
-        record = read_record(folder, "run")
-        settings = record["settings"]
-        about = f"{listing(settings['markets'], 3)} · years: {settings['years']} · replicates: {settings['replicates']}"
-        policies = dated(" ".join(record["policies"]), record) or "No policy."
-        return entry | {"finished": True, "policies": policies, "about": about}
-    except (InputError, KeyError, TypeError) as error:
-        return entry | {"policies": f"It cannot be opened: {error}", "about": "damaged"}

@@ -31,7 +31,7 @@ def read_behaviour(source: str | Path | Behaviour) -> Behaviour:
     Parameters
     ----------
     source
-        A built-in name, a fit's folder, a TOML file of coefficients, or a `Behaviour`.
+        A built-in name, a fit's folder or its behaviour.npz, a TOML file of coefficients, or a `Behaviour`.
 
     Returns
     -------
@@ -53,6 +53,8 @@ def read_behaviour(source: str | Path | Behaviour) -> Behaviour:
         raise InputError(
             f"'{source}' is not a built-in behaviour, a fit's folder or a file. {suggest(path.name, BUILT_IN)}"
         )
+    if path.suffix == Path(STORED_AS).suffix:
+        return open_behaviour(path)
     values = read_toml(path)
     with located(path):
         if "coefficients" not in values:

@@ -61,6 +61,10 @@ def map_(
 
     moving = check_ending(out, (*STILLS, *ANIMATIONS)) in ANIMATIONS
     subject = _opened(folder)
+    if isinstance(subject, nh.SearchResults):
+        raise InputError(
+            f"{folder} is a search, whose map is in its report. To map its choice, give {folder / 'best'}."
+        )
     column = indicator or "deprived_share"
     framing: dict[str, Any] = {"market": market, "zoom": zoom, "layout": layout or "land"}
     if not isinstance(subject, nh.Results):
@@ -88,7 +92,7 @@ def report(
     out: Annotated[Path | None, typer.Option(help="The file to write. By default, report.html in the folder.")] = None,
     force: Force = False,
 ) -> None:
-    """Write the report of a run or a fit: one HTML file that works offline."""
+    """Write the report of a run, a search or a fit: one HTML file that works offline."""
     from neighbourhoods.reports.templates import PAGES
 
     subject = _opened(folder)
@@ -110,6 +114,8 @@ def _opened(folder: Path) -> Any:
 
         require_room_to_draw(folder)
         return nh.read_results(folder)
+    if (folder / "search.json").is_file():
+        return nh.read_search(folder)
     if (folder / "fit.json").is_file():
         return nh.read_fit(folder)
     inner = [str(folder / name) for name in ("run", "fit") if (folder / name / f"{name}.json").is_file()]

@@ -22,6 +22,10 @@ from neighbourhoods.cli.app import (
 )
 from neighbourhoods.errors import cautions_among, listing
 
+Workers = Annotated[int | None, typer.Option(help="Replicates to run at once. By default, one a core.")]
+SchedulerAddress = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Cache = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to keep calibrated starts.")]
+
 
 @app.command()
 def demo(
@@ -79,9 +83,9 @@ def panel(
 def run(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The scenario file.")],
     out: Folder,
-    workers: Annotated[int | None, typer.Option(help="Replicates to run at once. By default, one a core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
-    cache: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to keep calibrated starts.")] = None,
+    workers: Workers = None,
+    scheduler: SchedulerAddress = None,
+    cache: Cache = None,
     force: Force = False,
 ) -> None:
     """Run a baseline and its policy, or each of its options. Run it again to resume after a stop."""
@@ -89,6 +93,8 @@ def run(
     from neighbourhoods.scenarios.scenario import has_sweep
 
     plan = nh.read_scenario(scenario)
+    if isinstance(plan, nh.Search):
+        raise nh.InputError(f"{scenario} is a search. Run it with 'neighbourhoods search'.")
     if isinstance(plan, nh.Scenario) and has_sweep(plan):
         runs = plan.sweep(out=out, force=force, workers=workers, scheduler=scheduler, cache=cache)["run"].max()
         found: dict[str, list[str]] = {}
@@ -100,3 +106,24 @@ def run(
         return
     results = plan.run(out, force=force, workers=workers, scheduler=scheduler, cache=cache)
     typer.echo(f"{results!r}\nWrote {out}.")
+
+
+@app.command()
+def search(
+    file: Annotated[Path, typer.Argument(metavar="SEARCH.toml", help="A scenario file with a budget and candidates.")],
+    out: Folder,
+    workers: Workers = None,
+    scheduler: SchedulerAddress = None,
+    cache: Cache = None,
+    force: Force = False,
+) -> None:
+    """Find the best packages of candidates within a budget. Run it again to resume after a stop."""
+    from neighbourhoods.reports.search_findings import findings_of
+
+    plan = nh.read_scenario(file)
+    if not isinstance(plan, nh.Search):
+        raise nh.InputError(f"{file} has no [search] and no [[candidate]]. Add them, or use 'neighbourhoods run'.")
+    found = plan.run(out, force=force, workers=workers, scheduler=scheduler, cache=cache)
+    typer.echo("\n".join(filter(None, findings_of(found).values())))
+    say_cautions(found.record["cautions"])
+    typer.echo(f"Wrote {out}.")

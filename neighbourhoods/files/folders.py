@@ -83,6 +83,11 @@ KINDS = {
     ),
     "comparison": Kind(signs=("comparison.json",), results=("options.csv",), derived=("report.html", "tables.xlsx")),
     "backcast": Kind(signs=("backcast.json",), results=("backcast.csv", "scores.csv"), derived=("report.html",)),
+    "search": Kind(
+        signs=("search.json",),
+        results=("candidates.csv", "packages.csv", "budgets.csv", "best.toml"),
+        derived=("report.html",),
+    ),
     "sweep": Kind(signs=("sweep.json",), results=("sweep.csv",)),
     "demo": Kind(
         signs=("recovery.csv", "panel.parquet"), derived=("report.html", "sorting.gif"), folders=("fit", "run")

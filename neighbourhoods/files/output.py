@@ -35,6 +35,7 @@ FORMATS = {
     "part": 1,
     "reasons": 2,
     "run": 2,
+    "search": 1,
     "start": 1,
     "sweep": 1,
     "title": 1,
@@ -199,7 +200,11 @@ def _inert(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
+def shown_path(path: str | Path) -> str:
+    """A file as messages speak of it. One that was uploaded to the app has just the name that it came with."""
+    upload = re.fullmatch(r"[0-9a-f]{8}-(.+)", Path(path).name) if Path(path).parent.name == "uploads" else None
+    return upload[1] if upload else str(path)
+
+
 def shown_name(path: str | Path) -> str:
-    """A file's name, without the hash that the app puts before that of an upload."""
-    path = Path(path)
-    return re.sub(r"^[0-9a-f]{8}-", "", path.name) if path.parent.name == "uploads" else path.name
+    return Path(shown_path(path)).name

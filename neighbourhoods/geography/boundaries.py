@@ -16,7 +16,7 @@ import shapely
 
 from neighbourhoods.errors import InputError, Notice, caution, listing, notice, suggest
 from neighbourhoods.files import tables
-from neighbourhoods.files.output import digest, shown_name
+from neighbourhoods.files.output import digest, shown_name, shown_path
 from neighbourhoods.files.request import Request
 from neighbourhoods.geography import shapes
 from neighbourhoods.geography.areas import Geography
@@ -143,6 +143,7 @@ def _padded(name: str) -> str:
 
 def _from_file(source: str, by: str, geography: Geography, found: Boundaries) -> pd.DataFrame:
     table, _ = shapes.read_any(source, Request(identifiers=["area", "unit"]))
+    source = shown_path(source)
     if isinstance(table, gpd.GeoDataFrame) and shapes.are_polygons(table.geometry):
         return _from_polygons(table, source, by, geography, found)
     known = geography.whole().areas["area"]

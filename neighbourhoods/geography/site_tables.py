@@ -1,7 +1,7 @@
 """Reading a table of sites: what each is to have, and when. `site_places` finds where they are."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from neighbourhoods.errors import InputError, Notice, caution, listing, notice
+from neighbourhoods.errors import InputError, Notice, caution, listing, notice, suggest
 from neighbourhoods.files import tables
+from neighbourhoods.files.output import shown_path
 from neighbourhoods.files.request import Request
 from neighbourhoods.files.years import COUNTED, FINANCIAL, years_in
 from neighbourhoods.geography import projection, shapes
@@ -54,6 +55,15 @@ class SiteTable:
     source: str
     notes: list[Notice]
 
+    def narrowed(self, names: Sequence[str] | None) -> "SiteTable":
+        """The rows of some sites, or with no `names`, all."""
+        if names is None:
+            return self
+        for name in sorted(set(names) - set(self.rows["site"])) if names else [""]:
+            raise InputError(f"{self.source} has no site '{name}'. {suggest(name, self.rows['site'])}")
+        kept = self.rows["site"].isin(names)
+        return replace(self, rows=self.rows[kept], trajectory=self.trajectory[kept], outlines=self.outlines[kept])
+
     def label(self, row: int) -> str:
         """What messages call a row."""
         name = self.rows.at[row, "site"]
@@ -71,7 +81,7 @@ class SiteTable:
 def read_sites(data: Path | pd.DataFrame, defaults: Mapping[str, Any], check_size: bool) -> SiteTable:
     """Read and check a table. The `defaults` fill its empty cells, by the names of their columns."""
     request = Request(identifiers=["site", "area"])
-    source = "the table of sites" if isinstance(data, pd.DataFrame) else str(data)
+    source = "the table of sites" if isinstance(data, pd.DataFrame) else shown_path(data)
     table = (
         shapes.tidied(data, source, request) if isinstance(data, pd.DataFrame) else shapes.read_any(data, request)[0]
     )

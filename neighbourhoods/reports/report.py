@@ -11,24 +11,26 @@ from neighbourhoods.files.output import check_ending
 from neighbourhoods.reports.fit_report import write_fit_report
 from neighbourhoods.reports.paper import paper_values, proposals_of
 from neighbourhoods.reports.run_report import write_run_report
+from neighbourhoods.reports.search_report import search_values
 from neighbourhoods.reports.templates import PAGES, write_page
 from neighbourhoods.reports.workbook import write_workbook
 from neighbourhoods.scenarios.results import Results
+from neighbourhoods.scenarios.search.results import SearchResults
 
 
 def write_report(
-    subject: Results | Fit | ChoiceFit,
+    subject: Results | SearchResults | Fit | ChoiceFit,
     path: str | Path,
     *,
     fit: Fit | ChoiceFit | None = None,
     truth: pd.Series | None = None,
 ) -> Path:
-    """Write the report of a run or of a fit, as one HTML file that works offline.
+    """Write the report of a run, a search or a fit, as one HTML file that works offline.
 
     Parameters
     ----------
     subject
-        The results of a run, or a fit.
+        The results of a run or a search, or a fit.
     path
         The file to write, ending in .html. An earlier one is replaced.
     fit
@@ -44,6 +46,8 @@ def write_report(
     check_ending(path, PAGES)
     if isinstance(subject, Fit | ChoiceFit):
         return write_fit_report(subject, path, truth)
+    if isinstance(subject, SearchResults):
+        return write_page("search_report.html", path, data=None, **search_values(subject))
     return write_run_report(subject, path, fit, truth)
 
 

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from neighbourhoods.scenarios.results import Results as Results
     from neighbourhoods.scenarios.results import read_results as read_results
     from neighbourhoods.scenarios.scenario import Scenario as Scenario
+    from neighbourhoods.scenarios.search.candidates import Candidate as Candidate
+    from neighbourhoods.scenarios.search.results import SearchResults as SearchResults
+    from neighbourhoods.scenarios.search.results import read_search as read_search
+    from neighbourhoods.scenarios.search.searching import Search as Search
 
 PUBLIC = {
     "Scenario": "scenario",
@@ -21,4 +25,8 @@ PUBLIC = {
     "read_scenario": "reading",
     "Results": "results",
     "read_results": "results",
+    "Search": "search.searching",
+    "Candidate": "search.candidates",
+    "SearchResults": "search.results",
+    "read_search": "search.results",
 }

@@ -1,6 +1,5 @@
 """Runs on one baseline, set against one another replicate by replicate."""
 
-import re
 from collections.abc import Iterator, Mapping
 from html import escape
 from pathlib import Path
@@ -13,7 +12,7 @@ from neighbourhoods.errors import InputError, with_cautions_below
 from neighbourhoods.files import folders, output
 from neighbourhoods.progress import Monitor
 from neighbourhoods.scenarios.outputs.effects import without_chance_ties
-from neighbourhoods.scenarios.outputs.indicators import interval
+from neighbourhoods.scenarios.outputs.indicators import OF_TARGETS, interval
 from neighbourhoods.scenarios.outputs.units import focus_values
 from neighbourhoods.scenarios.outputs.value import value_samples
 from neighbourhoods.scenarios.outputs.verdicts import verdicts
@@ -39,7 +38,6 @@ _SHARED = (
     "usual_uplift",
     "start_year",
 )
-_OF_TARGETS = re.compile("^(targeted|neighbour|rest|resident)_|_(targeted|rest)$")  # Each option has its own areas.
 _ZERO_IF_ABSENT = ("displaced", "unhoused", "returned")
 
 
@@ -233,7 +231,7 @@ def _paired(own: Effects, other: Effects | None) -> Effects:
     if other is None:
         return own
     keys = [key for key in own | other if (key in own and key in other) or key[1] in _ZERO_IF_ABSENT]
-    alike = [key for key in keys if not _OF_TARGETS.search(key[1])]
+    alike = [key for key in keys if not OF_TARGETS.search(key[1])]
     return {key: np.subtract(own.get(key, 0), other.get(key, 0)) for key in alike}
 
 

@@ -36,7 +36,7 @@ class Options:
     """
 
     def __init__(self, scenario: Scenario, options: Mapping[str, Policy | Sequence[Policy]]) -> None:
-        _check_names(list(options))
+        check_names(list(options))
         self._report = scenario.settings.report
         self.scenarios = {}
         for name, own in options.items():
@@ -115,7 +115,7 @@ class Options:
                 folders.discard(path, "run")
 
 
-def _check_names(names: list[str]) -> None:
+def check_names(names: list[str]) -> None:
     if not names:
         raise InputError("Give at least one option.")
     for name in names:

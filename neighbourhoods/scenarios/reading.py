@@ -13,7 +13,10 @@ from neighbourhoods.geography.generate import generate_region
 from neighbourhoods.geography.pair_sources import pairs_beside
 from neighbourhoods.geography.standard import read_geography
 from neighbourhoods.scenarios.options import Options
-from neighbourhoods.scenarios.scenario import Scenario, set_sweep
+from neighbourhoods.scenarios.scenario import Scenario, set_geography_file, set_sweep
+from neighbourhoods.scenarios.search.candidates import Candidate
+from neighbourhoods.scenarios.search.goal import Goal
+from neighbourhoods.scenarios.search.searching import Search
 from neighbourhoods.scenarios.settings import RunSettings
 from neighbourhoods.simulation.policies.kinds import KINDS
 from neighbourhoods.simulation.policies.policy import Policy
@@ -31,7 +34,7 @@ _WHOLE_RUN = (
 _PATHS = ("life_table", "demographic_rates", "polygons", "file")
 
 
-def read_scenario(path: str | Path) -> Scenario | Options:
+def read_scenario(path: str | Path) -> Scenario | Options | Search:
     """Read a scenario file.
 
     Parameters
@@ -41,12 +44,13 @@ def read_scenario(path: str | Path) -> Scenario | Options:
 
     Returns
     -------
-    Scenario or Options
-        The scenario, checked and ready to run; or its options, if the file has any.
+    Scenario, Options or Search
+        The scenario, checked and ready to run; or its options or its search, if the file has those.
     """
     values = read_toml(path)
     with located(path):
-        refuse_unknown(values, [*_WHOLE_RUN, "policy", "sweep", "option"])
+        refuse_unknown(values, [*_WHOLE_RUN, "policy", "sweep", "option", "search", "candidate"])
+        search = _search(path, values)
         place = values.pop("geography", None)
         markets = values.pop("markets", [])
         missing = values.pop("missing", None)
@@ -77,6 +81,9 @@ def read_scenario(path: str | Path) -> Scenario | Options:
             ]
         scenario = Scenario(geography.market(*map(str, _listed(markets))), policies=policies, **models, **values)
         check_declared(scenario.geography, missing)
+        set_geography_file(scenario, place and beside(path, place), missing)
+        if search is not None:
+            return Search(scenario, **search)
         if sweep is not None:
             if not isinstance(sweep, dict):
                 raise InputError("Write the sweep as a table headed [sweep].")
@@ -121,6 +128,29 @@ def _options(path: str | Path, entries: Any) -> dict[str, list[Policy]]:
                 raise InputError(f"An earlier option is named '{name}' too. Give each its own name.")
             options[name] = _policies(path, entry.get("policy", []))
     return options
+
+
+def _search(path: str | Path, values: dict[str, Any]) -> dict[str, Any] | None:
+    """Take a search's tables from a file's values, and give them as the arguments of `Search`."""
+    if not values.keys() & {"search", "candidate"}:
+        return None
+    if values.keys() & {"option", "sweep"}:
+        raise InputError("A search cannot have [[option]] or [sweep]. Make each choice a [[candidate]].")
+    if not isinstance(table := values.pop("search", None), dict):
+        raise InputError("A file of candidates needs a table headed [search], with a 'budget' and an objective.")
+    with located("[search]"):
+        for key in sorted(table.keys() & set(_WHOLE_RUN)):
+            raise InputError(f"'{key}' is a setting of the whole run. Move it above [search].")
+        goal = dict(Goal(**table))
+    candidates = []
+    for number, entry in enumerate(_listed(values.pop("candidate", [])), 1):
+        with located(f"candidate {number}"):
+            if not isinstance(entry, dict) or "name" not in entry:
+                raise InputError("Write each candidate as a table headed [[candidate]], with a 'name'.")
+            refuse_unknown(entry, ["name", "each", "one_of", "policy"])
+            policies = _policies(path, entry.get("policy", []))
+            candidates.append(Candidate(str(entry["name"]), policies, entry.get("each"), entry.get("one_of")))
+    return goal | {"candidates": candidates}
 
 
 def _policies(path: str | Path, entries: Any) -> list[Policy]:

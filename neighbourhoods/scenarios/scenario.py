@@ -18,7 +18,7 @@ from neighbourhoods.errors import InputError, gathering_cautions, notice, quiet
 from neighbourhoods.files import folders, output
 from neighbourhoods.files.settings import located, suggests_keywords
 from neighbourhoods.geography.areas import Geography, following
-from neighbourhoods.geography.boundaries import read_boundaries
+from neighbourhoods.geography.boundaries import Boundaries, read_boundaries
 from neighbourhoods.geography.generate import generate_region
 from neighbourhoods.geography.household_files import HouseholdSource
 from neighbourhoods.geography.pair_sources import PairSources, files_in
@@ -136,6 +136,12 @@ class Scenario:
         self.settings = settings_among(locals(), RunSettings)
         if not isinstance(geography, Geography | None):
             raise InputError("A scenario takes a Geography. Read a file or a table with read_geography first.")
+        self._sources: dict[str, Any] = {
+            "geography": geography,
+            "behaviour": behaviour,
+            "households": households,
+            "pairs": pairs,
+        }
         self.geography = generate_region() if geography is None else geography
         self.behaviour = read_behaviour(behaviour)
         self.agent = agent
@@ -345,13 +351,14 @@ class Scenario:
             output.write_text(output.stamped("sweep", {"runs": points}), folder / "sweep.json")
         return table
 
-    def _inputs(self) -> list[object]:
-        """The files that the scenario was read from, as far as it knows them."""
+    def _inputs(self, further: Sequence[Policy] = ()) -> list[object]:
+        """The files that the scenario and any `further` policies were read from, as far as it knows them."""
+        policies = (*self.policies, *further)
         settings: list[object] = [value for _, value in self.settings if isinstance(value, Path)]
-        settings += [*self.settings.report_by, *(getattr(policy, "file", None) for policy in self.policies)]
+        settings += [*self.settings.report_by, *(getattr(policy, "file", None) for policy in policies)]
         if (baseline := self.settings.baseline) is not None:
             settings += [baseline.dwellings, *baseline.sources_of_totals()]
-        return [self.geography.source, *settings, *self._files, *(policy.polygons for policy in self.policies)]
+        return [self.geography.source, *settings, *self._files, *(policy.polygons for policy in policies)]
 
     def _variants(
         self, values: Mapping[str, Any], progress: bool | Monitor = True, held: sweeps.Point | None = None
@@ -419,19 +426,40 @@ def with_policies(scenario: Scenario, policies: tuple[Policy, ...], replicates: 
 def run_or_reopen(
     scenario: Scenario,
     folder: Path | None,
-    force: bool,
+    force: bool | None,
     workers: int | None,
     scheduler: Scheduler | None,
     cache: str | Path | Memory,
     progress: bool | Monitor,
 ) -> Results:
-    """Run one of several scenarios, unless a job that was then stopped left its very results in the folder."""
+    """Run one of several scenarios, unless a job that was then stopped left its very results in the folder.
+
+    With a `force` of None, any other results there are replaced.
+    """
     results = None if force or folder is None else scenario._finished_in(folder)
-    return results or scenario._run(folder, force, workers, scheduler, cache, progress)
+    return results or scenario._run(folder, force is not False, workers, scheduler, cache, progress)
 
 
-def inputs_of(scenario: Scenario) -> list[object]:
-    return scenario._inputs()
+def inputs_of(scenario: Scenario, further: Sequence[Policy] = ()) -> list[object]:
+    return scenario._inputs(further)
+
+
+def sources_of(scenario: Scenario) -> dict[str, Any]:
+    """Its geography, behaviour, households and pairs, as they were given."""
+    return dict(scenario._sources)
+
+
+def set_geography_file(scenario: Scenario, path: Path | None, missing: Any) -> None:
+    """Note the file that its geography was read from, or with None that it is the generated region."""
+    scenario._sources |= {"geography": path, "missing": missing}
+
+
+def boundaries_of(scenario: Scenario) -> Boundaries:
+    return scenario._boundaries
+
+
+def check_room(scenario: Scenario, workers: int | None, remote: bool) -> None:
+    scenario._require_room(workers, remote)
 
 
 def _record_of(scenario: Scenario, plan: Plan) -> dict[str, Any]:

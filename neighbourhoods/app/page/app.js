@@ -80,7 +80,7 @@ async function openApp(setup) {
   watchMarkets(app, editor, setup.markets);
   watchFiles(app, editor);
   watchPicker(app, editor);
-  watchOutcome(app);
+  watchOutcome(app, editor);
   await watchRuns(app, editor);
   document.body.dataset.state = "ready";
 }

@@ -1,19 +1,15 @@
 // The form: the draft scenario's policies and settings, checked by the server as they are typed.
 
 import { ask, tell } from "./api.js";
-import { byId, counted, element } from "./dom.js";
+import { byId, counted, element, linkButton } from "./dom.js";
 import { newField, unfold } from "./fields.js";
+import { DROPPED, withSite } from "./sites.js";
 import { Steps } from "./steps.js";
 
 const PAUSE = 150; // Milliseconds without an edit before the draft is checked.
 const AREA_KEYS = ["where", "codes", "polygons"];
 const SHARED_KEYS = [...AREA_KEYS, "who", "start", "end"];
-
-function linkButton(text, act) {
-  const button = element("button", { type: "button", class: "link" }, text);
-  button.addEventListener("click", act);
-  return button;
-}
+const OPTION_KEYS = ["option", "each", "one_of"];
 
 const disclosure = (summary, open, ...nodes) =>
   element("details", open ? { open: "" } : {}, element("summary", {}, summary), ...nodes);
@@ -39,14 +35,48 @@ export class Editor {
     this.show(this.draft, 0);
     this.changed();
     byId("add-policy").addEventListener("click", () => {
-      this.draft.policy.push({ kind: setup.kinds[0].name });
-      this.open(this.draft.policy.length - 1, "adding a policy");
+      this.add({ kind: setup.kinds[0].name }, this.policy?.option, "adding a policy");
     });
+    byId("add-option").addEventListener("click", () => this.addOption());
     for (const way of ["undo", "redo"]) byId(way).addEventListener("click", () => this.retrace(way));
   }
 
   get policy() {
     return this.draft.policy[this.store.state.open];
+  }
+
+  get options() {
+    return [...new Set(this.draft.policy.map(({ option }) => option).filter(Boolean))];
+  }
+
+  add(policy, option, action) {
+    this.draft.policy.push(option ? { ...policy, option } : policy);
+    this.open(this.draft.policy.length - 1, action);
+  }
+
+  // The first time, the policies so far become the first option. A new one starts with the open policy's kind.
+  addOption() {
+    if (!this.options.length) for (const policy of this.draft.policy) policy.option = "Option 1";
+    let number = this.options.length + 1;
+    while (this.options.includes(`Option ${number}`)) number++;
+    this.add({ kind: this.policy?.kind ?? this.setup.kinds[0].name }, `Option ${number}`, "adding an option");
+  }
+
+  // A site joins the open policy if that can take it, or takes its place if that is blank. Otherwise it starts another.
+  dropSite(point) {
+    const { kind, option, ...rest } = this.policy ?? {};
+    const joins = this.policy && (kind === "sites" ? !rest.file : !Object.keys(rest).length);
+    if (!joins) this.draft.policy.push(option ? { option } : {});
+    const number = joins ? this.store.state.open : this.draft.policy.length - 1;
+    const policy = this.draft.policy[number];
+    Object.assign(policy, { kind: "sites", placed: withSite(policy.placed ?? [], point) });
+    this.open(number, "dropping a site");
+    byId("policy-placed").lastElementChild.querySelector("[name=homes]").focus();
+  }
+
+  setLayers(layers) {
+    this.draft.layers = layers;
+    this.edited("changing the layers");
   }
 
   show(draft, open) {
@@ -60,7 +90,12 @@ export class Editor {
   // Replace the whole draft. It keeps to the present market unless it names its own.
   load(draft, action) {
     this.show(
-      { ...this.setup.defaults, ...draft, markets: draft.markets.length ? draft.markets : this.draft.markets },
+      {
+        ...this.setup.defaults,
+        ...(this.draft.layers && { layers: this.draft.layers }),
+        ...draft,
+        markets: draft.markets.length ? draft.markets : this.draft.markets,
+      },
       0,
     );
     this.edited(action);
@@ -146,18 +181,18 @@ export class Editor {
   }
 
   drawSettings() {
-    const { settings, defaults, groups } = this.setup;
+    const { settings, defaults, groups, plans } = this.setup;
     const fields = settings.map((field) => newField(field, "setting", this.draft, (one) => this.typed(one)));
     const main = fields.filter(({ name }) => name in defaults);
     const rest = fields.filter((field) => !main.includes(field));
-    const folds = groups.map((title) =>
-      disclosure(title, false, ...rest.filter(({ group }) => group === title).map(({ node }) => node)),
-    );
+    const fold = (title) =>
+      disclosure(title, false, ...rest.filter(({ group }) => group === title).map(({ node }) => node));
     this.settingFields = fields;
     byId("settings").replaceChildren(
       element("h2", {}, "Simulation"),
       element("div", { class: "row" }, ...main.map(({ node }) => node)),
-      disclosure("Model and assumptions", false, ...folds),
+      ...plans.map(fold),
+      disclosure("Model and assumptions", false, ...groups.map(fold)),
       element("p", { class: "fault", tabindex: -1, "aria-live": "polite" }),
     );
     for (const [place, { name, default: usual }] of settings.entries()) {
@@ -180,6 +215,7 @@ export class Editor {
         "section",
         { class: "card" },
         element("header", {}, element("h2", {}, title), edit, remove),
+        element("p", { class: "belongs" }),
         element("p", { class: "sentence" }),
         ...(number === open ? this.formOf(policy, number) : []),
         element("p", { class: "fault", tabindex: -1, "aria-live": "polite" }),
@@ -204,19 +240,30 @@ export class Editor {
         if (value === undefined) delete changed[key];
         else changed[key] = value;
       }
+      for (const key of OPTION_KEYS) {
+        if (key in policy) changed[key] = policy[key];
+        else delete changed[key];
+      }
       this.shelf.set(changed, shelved);
       this.draft.policy[number] = changed;
       this.open(number, "changing the kind of policy");
     };
     this.policyFields = [
       newField({ ...this.setup.kindField, help: kind.help }, "policy", policy, changeKind),
-      ...kind.fields.map((field) => newField(field, "policy", policy, (one) => this.typed(one))),
+      ...[
+        ...kind.fields.flatMap((field) =>
+          kind.name === "sites" && field.name === "file" ? [field, DROPPED] : [field],
+        ),
+        ...this.setup.optionFields,
+      ].map((field) => newField(field, "policy", policy, (one) => this.typed(one))),
     ];
     const nodes = (wanted) => this.policyFields.filter(({ name }) => wanted(name)).map(({ node }) => node);
     const named = (...names) => nodes((name) => names.includes(name));
-    const own = nodes((name) => !SHARED_KEYS.includes(name));
+    const own = nodes((name) => !SHARED_KEYS.includes(name) && !OPTION_KEYS.includes(name));
+    own.splice(1, 0, ...named(...OPTION_KEYS));
     const years = element("div", { class: "row" }, ...named("start", "end"));
-    if (!this.takesAreas) return [...own, years, element("p", { class: "reach" })];
+    if (!this.takesAreas)
+      return [...own, years, element("p", { class: "reach" }), element("p", { class: "remarks muted" })];
     const [where] = named("where");
     const example = this.setup.example;
     where.querySelector("input").after(element("p", { class: "reach" }));
@@ -248,6 +295,26 @@ export class Editor {
     return (picked || "") + (polygons ? ", inside the uploaded polygons" : "");
   }
 
+  // Say which option each policy is in. The fields for options and candidates show only once they have a use.
+  showOptions() {
+    const searching = "search.budget" in this.draft;
+    const several = this.options.length > 0;
+    for (const field of this.policyFields.filter(({ name }) => OPTION_KEYS.includes(name))) {
+      const typing = field.control === document.activeElement;
+      field.node.hidden = !(
+        searching ||
+        (field.name === "option" && (several || typing || this.draft.policy.length > 1))
+      );
+      if (field.name === "option") field.suggest(this.options);
+    }
+    const noun = searching ? "Candidate" : "Option";
+    for (const [number, line] of byId("policies").querySelectorAll(".belongs").entries()) {
+      const option = this.draft.policy[number]?.option;
+      const shared = several ? `Part of every ${searching ? "package" : "option"}` : "";
+      line.textContent = option ? `${noun}: ${option}` : shared;
+    }
+  }
+
   showVerdict() {
     const { verdict, open } = this.store.state;
     const faults = verdict?.faults ?? [];
@@ -263,11 +330,15 @@ export class Editor {
     show(byId("settings"), null, this.settingFields);
     for (const field of this.settingFields)
       if (verdict?.settled?.[field.name] !== undefined) field.refresh(verdict.settled[field.name]);
+    if (verdict?.units) this.settingFields.find(({ name }) => name === "focus").suggest(verdict.units);
+    if (verdict?.plan !== undefined) byId("plan").textContent = verdict.plan;
+    this.showOptions();
     for (const [number, card] of byId("policies").querySelectorAll(".card").entries()) {
       const known = verdict?.policies[number];
       show(card, number, number === open ? this.policyFields : []);
       if (number === open)
         card.querySelector(".reach").textContent = known?.reach ? reachOf(known.reach) + this.limitsInWords() : "";
+      card.querySelector(".remarks")?.replaceChildren((known?.notes ?? []).join(" "));
       card.querySelector(".sentence").textContent = `${known?.sentence ?? ""} ${known?.totals ?? ""}`.trim();
     }
   }

@@ -1,7 +1,8 @@
 // One labelled control for each setting that the server describes. forms.py writes the descriptions.
 
-import { ask, Refusal } from "./api.js";
 import { element } from "./dom.js";
+import { droppedSites } from "./sites.js";
+import { oneFile, severalSources } from "./uploads.js";
 
 const numberOrText = (text) => (text.trim() !== "" && Number.isFinite(Number(text)) ? Number(text) : text);
 
@@ -47,20 +48,26 @@ function box(field, set) {
     field.widget === "table"
       ? element("textarea", { rows: 2, spellcheck: false })
       : element("input", { type: "text", spellcheck: false });
-  const extra = field.examples.length ? element("datalist", {}, ...field.examples.map((name) => new Option(name))) : "";
   const hint = field.widget === "table" ? "name = number, one to a line" : "";
   control.placeholder = field.usual || hint || (field.default === null ? "" : write(field.default));
   control.addEventListener("input", () => set(control.value.trim() === "" ? undefined : read(control.value)));
   const show = (value) => Object.assign(control, { value: value === undefined ? "" : write(value) });
-  return { control, show, extra };
+  return { control, show };
 }
 
 function choice(field, set) {
-  const options = field.default === null ? [{ label: field.usual ?? "" }, ...field.options] : field.options;
+  const options = field.default === null ? [{ label: field.usual ?? "" }, ...field.options] : [...field.options];
   const control = element("select", {}, ...options.map(({ value, label }) => new Option(label, value ?? "")));
   control.addEventListener("change", () => set(options[control.selectedIndex].value));
   const place = (wanted) => options.findIndex(({ value }) => value === (wanted ?? field.default ?? undefined));
-  return { control, show: (value) => Object.assign(control, { selectedIndex: place(value) }) };
+  function show(value) {
+    if (value !== undefined && place(value) < 0) {
+      options.push({ value }); // A loaded scenario may hold one that the list lacks.
+      control.append(new Option(value));
+    }
+    control.selectedIndex = place(value);
+  }
+  return { control, show };
 }
 
 function tick(field, set) {
@@ -69,38 +76,7 @@ function tick(field, set) {
   return { control, show: (value) => Object.assign(control, { checked: value ?? field.default }) };
 }
 
-function upload(field, set, complain) {
-  const control = element("input", { type: "file", accept: field.endings.join(",") });
-  const name = element("span");
-  const remove = element("button", { type: "button", class: "link" }, "Remove the file");
-  const extra = element("p", {}, name, " ", remove);
-  function show(value) {
-    extra.hidden = value === undefined;
-    name.textContent = value ?? "";
-    control.value = "";
-  }
-  function keep(value) {
-    show(value);
-    set(value);
-  }
-  remove.addEventListener("click", () => {
-    keep(undefined);
-    control.focus();
-  });
-  control.addEventListener("change", async () => {
-    const [file] = control.files;
-    try {
-      if (file) keep((await ask("upload", { name: file.name }, file)).name);
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      control.value = "";
-      complain(error.message);
-    }
-  });
-  return { control, show, extra };
-}
-
-const WIDGETS = { choice, boolean: tick, file: upload };
+const WIDGETS = { choice, boolean: tick, file: oneFile, several: severalSources, dropped: droppedSites };
 
 // Open every fold that a node lies in.
 export function unfold(node) {
@@ -123,10 +99,13 @@ export function newField(field, prefix, values, edited) {
   }
   const { control, show, extra } = (WIDGETS[field.widget] ?? box)(field, set, complain);
   control.id = id;
-  if (field.examples?.length) {
-    extra.id = `${id}-examples`;
-    control.setAttribute("list", extra.id);
+  const examples = element("datalist", { id: `${id}-examples` });
+  function suggest(names) {
+    if (String(names) === String(Array.from(examples.options, ({ value }) => value))) return;
+    examples.replaceChildren(...names.map((name) => new Option(name)));
+    control.setAttribute("list", examples.id);
   }
+  suggest(field.examples ?? []);
   control.setAttribute("aria-describedby", `${id}-unit ${id}-fault ${id}-help`);
   control.setAttribute("aria-required", field.required);
   const node = element(
@@ -135,6 +114,7 @@ export function newField(field, prefix, values, edited) {
     element("label", { for: id }, field.title),
     element("span", { id: `${id}-unit`, class: "unit" }, field.unit),
     control,
+    examples,
     extra ?? "",
     fault,
     element("p", { id: `${id}-help`, class: "help" }, field.help),
@@ -142,5 +122,5 @@ export function newField(field, prefix, values, edited) {
   // A field that is not set shows what its default has `settled` as, if that is known.
   const refresh = (settled) => show(values[field.name] ?? settled);
   refresh();
-  return { name: field.name, title: field.title, group: field.group, node, control, complain, refresh };
+  return { name: field.name, title: field.title, group: field.group, node, control, complain, refresh, suggest };
 }

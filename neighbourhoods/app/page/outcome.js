@@ -1,8 +1,11 @@
 // The results of one run, or of two side by side. The server renders them as it does a report.
 
 import { ask, latest, Refusal, request } from "./api.js";
-import { byId, download } from "./dom.js";
+import { byId, download, fileName } from "./dom.js";
+import { offerTables } from "./download.js";
 import { explore, unpack } from "./explorer.js";
+import { layersOf } from "./layers.js";
+import { offerImages } from "./pictures.js";
 
 // What the reader has opened, ticked and focused, as a function that restores it in a fresh copy of the results.
 function remember(view) {
@@ -19,16 +22,17 @@ function remember(view) {
   };
 }
 
-function standingOf({ name, replicates, planned }) {
+function standingOf({ name, replicates, planned, option }) {
   if (!name) return "";
   if (replicates === planned) return `These are the final results of ${name}.`;
+  const of = option ? ` at “${option}”` : "";
   if (replicates === 1) {
-    return `A rough first look, from 1 of ${planned} replicates. It has no intervals, and its effects may be chance.`;
+    return `A rough first look${of}, from 1 of ${planned} replicates. It has no intervals, and its effects may be chance.`;
   }
-  return `Still rough, from ${replicates} of ${planned} replicates. The numbers and their intervals will change.`;
+  return `Still rough${of}, from ${replicates} of ${planned} replicates. The numbers and their intervals will change.`;
 }
 
-export function watchOutcome(app) {
+export function watchOutcome(app, editor) {
   const view = byId("view");
   let shown = null;
   let held = false; // Whether the reader has chosen the runs to compare, or is looking at them.
@@ -39,7 +43,9 @@ export function watchOutcome(app) {
       const answer = await ask(name, query);
       if (!answer.html) return { absence: answer.absence };
       const kept = shown?.key === key ? shown.explorer.state.column.name : undefined;
-      return { ...answer, page: await unpack(answer.data, kept) };
+      const page = await unpack(answer.data, kept);
+      if (answer.data.map) page.store.update({ layers: await layersOf(editor.draft, answer.markets).catch(() => []) });
+      return { ...answer, page };
     } catch (error) {
       if (error instanceof Refusal) return { absence: error.message };
       throw error;
@@ -59,7 +65,10 @@ export function watchOutcome(app) {
     byId("standing").firstElementChild.textContent = standingOf(answer);
     byId("standing").classList.toggle("rough", answer.replicates !== answer.planned);
     byId("save-report").hidden = answer.replicates !== answer.planned;
+    byId("save-comparison").hidden = !answer.page;
     if (!answer.page) return;
+    offerTables(view);
+    offerImages(view);
     if (earlier) {
       const { row, market, selected, found, fade, layout } = earlier.state;
       answer.page.store.update({ row, market, selected, found, fade, layout });
@@ -78,13 +87,21 @@ export function watchOutcome(app) {
     if (tab !== "results" && tab !== "compare") return;
     byId("comparing").hidden = tab !== "compare";
     if (shown?.key !== key) display({ absence: "Opening…" }, key);
-    if (tab === "results") show(key, "results", viewed && { run: viewed }, "Describe a policy, and press Run.");
+    if (tab === "results")
+      show(
+        key,
+        "results",
+        viewed && { run: viewed, option: byId("shown-option")?.value ?? "" },
+        "Describe a policy, and press Run.",
+      );
     else
       show(key, "comparison", pair.every(Boolean) && { run: pair }, "Finish two runs of one market to compare them.");
   }
 
   app.watch(["runs", "renamed"], () => {
-    const finished = app.state.runs.filter(({ finished }) => finished);
+    const finished = app.state.runs.flatMap(({ name: outer, title, comparable }) =>
+      comparable.map(([name, policies]) => ({ name, policies, title: name === outer ? title : "" })).reverse(),
+    );
     held ||= app.state.tab === "compare" && Boolean(byId("first-run").value);
     for (const [place, select] of [byId("second-run"), byId("first-run")].entries()) {
       const chosen = finished.findIndex(({ name }) => name === select.value);
@@ -100,6 +117,11 @@ export function watchOutcome(app) {
   byId("comparing").addEventListener("change", () => {
     held = true;
     refresh();
+  });
+  view.addEventListener("change", ({ target }) => target.id === "shown-option" && refresh());
+  byId("save-comparison").addEventListener("click", async () => {
+    const run = [byId("first-run").value, byId("second-run").value];
+    download(`${fileName(run.join(" and "))}.html`, await (await request("comparison", { run, file: 1 })).blob());
   });
   byId("save-report").addEventListener("click", async () => {
     const run = app.state.viewed;

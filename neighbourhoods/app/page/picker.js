@@ -7,7 +7,9 @@ import { byId, element } from "./dom.js";
 import { reachOf } from "./editor.js";
 import { watchGestures } from "./gestures.js";
 import { watchLasso } from "./lasso.js";
+import { watchLayers } from "./layers.js";
 import { LinkedMaps } from "./maps.js";
+import { saveMaps } from "./pictures.js";
 import { watchSearch } from "./search.js";
 import { NOWHERE, newStore } from "./store.js";
 
@@ -77,9 +79,21 @@ function watchPicks({ areas, store }, centres, maps, editor) {
 
   const toggle = (area) => pick([area], store.state.chosen.includes(area));
   const click = onSingleClick(maps.widest, toggle);
-  watchGestures(maps, (area, byKey) => {
-    store.update({ selected: area });
-    if (area !== NOWHERE) (byKey ? toggle : click)(area);
+  const dropping = () => byId("drop-site").ariaPressed === "true";
+  const armDrop = (armed) => byId("drop-site").setAttribute("aria-pressed", armed);
+  byId("drop-site").addEventListener("click", () => armDrop(!dropping()));
+  byId("lasso").addEventListener("click", () => armDrop(false));
+  maps.root.addEventListener("keydown", (event) => event.key === "Escape" && armDrop(false));
+  watchGestures(maps, (area, byKey, point) => {
+    store.update({ selected: dropping() ? NOWHERE : area });
+    if (area === NOWHERE) return;
+    if (!dropping()) return (byKey ? toggle : click)(area);
+    armDrop(false);
+    // A tap's own click comes later, and would take the focus back from the new site's field.
+    maps.widest.addEventListener("mousedown", (event) => event.preventDefault(), {
+      signal: AbortSignal.timeout(DOUBLE_CLICK),
+    });
+    editor.dropSite(maps.inMetres(point));
   });
   watchLasso(maps, byId("lasso"), centres, pick);
   watchConditions(store, (clause) => {
@@ -126,6 +140,11 @@ function mountPicker({ data, areas, basemap, column }, markets, editor) {
     shading.append(element("optgroup", { label }, ...own.map(({ name, title }) => new Option(title, name))));
   }
   shading.addEventListener("change", () => shade(markets, shading.value));
+  byId("save-picker").addEventListener("click", () => {
+    const heading = `${shading.selectedOptions[0].text} in ${markets.join(", ")}`;
+    const notes = store.state.chosen.length ? `Outlined in pink: ${byId("picked").textContent}.` : "";
+    saveMaps(maps, { heading, notes, cautions: "", credit: data.credit });
+  });
   store.watch(["hovered", "selected", "column"], () => {
     const { hovered, column: shown } = store.state;
     const [area, tip] = [store.focusedArea(), root.querySelector(".tip")];
@@ -140,11 +159,13 @@ function mountPicker({ data, areas, basemap, column }, markets, editor) {
 
 export function watchPicker(app, editor) {
   let maps = null;
+  let showLayers = null;
 
   function showChoice() {
     const { verdict, open } = app.state;
     if (!maps) return;
     const reach = verdict?.policies[open]?.reach;
+    if (verdict) showLayers(verdict);
     maps.store.update({ chosen: reach?.areas ?? [] });
     byId("picked").textContent = editor.policy ? reachOf(reach) : "Add a policy, and then pick its areas.";
   }
@@ -154,7 +175,10 @@ export function watchPicker(app, editor) {
     if (!loaded.data) absence = "Choose a market to begin.";
     else if (!loaded.basemap)
       absence = "The geography has neither boundaries nor positions. Pick areas by a condition.";
-    else maps = mountPicker(loaded, markets, editor);
+    else {
+      maps = mountPicker(loaded, markets, editor);
+      showLayers = watchLayers(maps, editor, markets);
+    }
     byId("no-map").textContent = absence;
     showChoice();
   });

@@ -6,8 +6,9 @@ import { watchHistory } from "./history.js";
 
 const [BUSY, IDLE] = [250, 1500]; // Milliseconds between questions about a run, and about calibration.
 
-function jobInWords({ name, state, stage, replicates, planned, message }) {
-  if (state === "running") return `${stage}: ${replicates} of ${planned} replicates done.`;
+function jobInWords({ name, state, stage, replicates, planned, message, option }) {
+  const done = planned ? `: ${replicates} of ${planned} replicates done.` : "…";
+  if (state === "running") return `${stage}${option ? ` “${option}”` : ""}${done}`;
   const endings = { cancelling: "is stopping…", cancelled: "was cancelled.", finished: "is finished." };
   return `${name} ${endings[state] ?? `failed. ${message}`}`;
 }
@@ -41,7 +42,7 @@ export function watchRuns(app, editor) {
       const [before, job] = [app.state.job, status.job];
       if (underWay(job) || underWay(before)) draftAtEnd = JSON.stringify(editor.draft);
       showStatus(status, draftAtEnd !== JSON.stringify(editor.draft));
-      app.update({ job, edition: job && `${job.name} ${job.drawn} ${underWay(job)}` });
+      app.update({ job, edition: job && `${job.name} ${job.option} ${job.drawn} ${underWay(job)}` });
       if (!before && underWay(job)) app.update({ viewed: job.name, tab: "results" });
       if (before?.name !== job?.name || before?.state !== job?.state) list();
       if (underWay(before) && job.faults.length) editor.insist(job.faults);

@@ -21,14 +21,21 @@ export function download(name, blob) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-export const fileName = (title) => title.toLowerCase().match(/[\p{L}\d]+/gu)?.slice(0, 12).join("-") ?? "results";
+export const fileName = (title) =>
+  title
+    .toLowerCase()
+    .match(/[\p{L}\d]+/gu)
+    ?.slice(0, 12)
+    .join("-") ?? "results";
 
-// A button that saves the `thing` beside it.
-export function savingButton(words, thing, save) {
-  const button = element("button", { type: "button", class: "link saving", title: thing }, words);
-  button.addEventListener("click", save);
+export function linkButton(text, act, attributes = {}) {
+  const button = element("button", { type: "button", class: "link", ...attributes }, text);
+  button.addEventListener("click", act);
   return button;
 }
+
+// A button that saves the `thing` beside it.
+export const savingButton = (words, thing, save) => linkButton(words, save, { class: "link saving", title: thing });
 
 const formats = new Map();
 

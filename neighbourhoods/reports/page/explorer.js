@@ -107,7 +107,13 @@ export async function unpack(data, columnName) {
     data.map && loadBasemap(data.map),
     data.map && loadBasemap(data.cartogram),
   ]);
-  return { data, areas, series, layouts: { land, households }, store: newStore({ row: data.years.length - 1, column }) };
+  return {
+    data,
+    areas,
+    series,
+    layouts: { land, households },
+    store: newStore({ row: data.years.length - 1, column }),
+  };
 }
 
 // Bring the document's explorer to life, at a `view` of the map if one is given.

@@ -42,7 +42,7 @@ function watchPointers(maps, stage, pick) {
     placeTip(maps.root.querySelector(".tip"), event.clientX, event.clientY);
   });
   stage.addEventListener("pointerup", (event) => {
-    if (held.delete(event.pointerId) && travelled <= SLOP) pick(maps.areaAt(under(event)));
+    if (held.delete(event.pointerId) && travelled <= SLOP) pick(maps.areaAt(under(event)), false, under(event));
   });
   stage.addEventListener("pointercancel", (event) => held.delete(event.pointerId));
   stage.addEventListener("pointerleave", () => update({ hovered: NOWHERE }));
@@ -62,7 +62,7 @@ function watchKeys(maps, stage, pick) {
   const { update } = maps.store;
   const choose = () => {
     update({ hovered: NOWHERE });
-    pick(maps.areaAt(maps.view), true);
+    pick(maps.areaAt(maps.view), true, maps.view);
   };
   const actions = {
     "+": () => maps.zoom(2),
@@ -92,7 +92,7 @@ function watchKeys(maps, stage, pick) {
   });
 }
 
-// `pick` is given the area that is clicked, tapped or entered, and whether that was by a key.
+// `pick` is given the area that is clicked, tapped or entered, whether that was by a key, and the very point.
 export function watchGestures(maps, pick) {
   for (const { stage } of maps.panels) {
     watchPointers(maps, stage, pick);

@@ -88,6 +88,10 @@ export class LinkedMaps {
     return this.basemap.toScale ? this.store.state.layers : [];
   }
 
+  get layerKey() {
+    return [...new Map(this.layers.map((layer) => [layer.name, layer])).values()];
+  }
+
   get zoomed() {
     return this.view.span < 0.99 * this.home.span;
   }
@@ -172,6 +176,12 @@ export class LinkedMaps {
     };
   }
 
+  // A point of the map in the geography's own coordinates.
+  inMetres({ x, y }) {
+    const { corner, metres } = this.basemap;
+    return { x: corner[0] + x * metres, y: corner[1] - y * metres };
+  }
+
   areaAt({ x, y }) {
     const area = areaAt(this.basemap.areas, x, y);
     return this.shown[area] ? area : NOWHERE;
@@ -197,8 +207,10 @@ export class LinkedMaps {
   }
 
   outline() {
-    const { widest, layers } = this;
-    this.root.querySelector(".layer-key").replaceChildren(...layers.map(({ name, colour }) => entryOfKey(name, colour)));
+    const { widest } = this;
+    this.root
+      .querySelector(".layer-key")
+      .replaceChildren(...this.layerKey.map(({ name, colour }) => entryOfKey(name, colour)));
     for (const [place, { stage, lines }] of this.panels.entries())
       this.overlay(cleanPen(lines), place, this.frameOf(stage), stage === widest);
   }

@@ -25,7 +25,10 @@ function drawCharts(page) {
     const unit = levels ? indicator.unit : indicator.changeUnit;
     const chart = fanChart(data, paths, { unit, label: `${indicator.title}, by year` });
     const key = paths.map(({ arm }) => ({ arm, title: titleOf(page, arm) }));
-    const saving = chartButton(chart, key, { ...data.captions, heading: `${indicator.title} in ${data.markets[market]}` });
+    const saving = chartButton(chart, key, {
+      ...data.captions,
+      heading: `${indicator.title} in ${data.markets[market]}`,
+    });
     return [{ indicator, figure: element("figure", {}, element("figcaption", {}, indicator.title), chart, saving) }];
   });
   const part = (wanted) => figures.filter(({ indicator }) => indicator.first === wanted).map(({ figure }) => figure);

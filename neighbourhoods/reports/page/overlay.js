@@ -95,23 +95,31 @@ function drawLayers(pen, layers, { metres, corner: [west, north] }, { scale, lef
     stroke(pen, lines, seen, frame, "rgb(255 255 255 / 70%)", seen.length > MOST_BORDERED ? 1 : 3.2);
     stroke(pen, lines, seen, frame, colour, seen.length > MOST_BORDERED ? 0.6 : 1.6);
   }
+  const inFrame = layers
+    .flatMap(({ spots, colour }) =>
+      spots.map((spot) => ({
+        ...spot,
+        colour,
+        x: (spot.x - frame.left) * frame.scale,
+        y: (spot.y - frame.top) * frame.scale,
+      })),
+    )
+    .filter(({ x, y }) => x > 0 && x < width && y > 0 && y < height);
+  const dots = inFrame.filter(({ dot }) => dot);
+  for (const { x, y, colour } of dots) {
+    pen.beginPath();
+    pen.arc(x, y, dots.length > MOST_BORDERED ? 2 : 4.5, 0, 2 * Math.PI);
+    Object.assign(pen, { fillStyle: colour }).fill();
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1 }).stroke();
+  }
   const taken = [];
-  for (const { spots, colour } of layers) {
-    for (const spot of spots) {
-      const [x, y] = [(spot.x - frame.left) * frame.scale, (spot.y - frame.top) * frame.scale];
-      if (x < 0 || x > width || y < 0 || y > height) continue;
-      if (spot.dot) {
-        pen.beginPath();
-        pen.arc(x, y, 4.5, 0, 2 * Math.PI);
-        Object.assign(pen, { fillStyle: colour }).fill();
-        Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1.5 }).stroke();
-      }
-      const reach = pen.measureText(spot.label).width / 2;
-      const crowds = (other) => Math.abs(x - other.x) < reach + other.reach + 12 && Math.abs(y - other.y) < 28;
-      if (!spot.label || taken.length >= width / 30 || x < reach || x > width - reach || taken.some(crowds)) continue;
-      write(pen, spot.label, x, y - 8 * spot.dot, "center", colour);
-      taken.push({ x, y: y - 8 * spot.dot, reach });
-    }
+  for (const spot of inFrame.filter(({ label }) => label).slice(0, MOST_BORDERED)) {
+    const [x, y, reach] = [spot.x, spot.y - 8 * spot.dot, pen.measureText(spot.label).width / 2];
+    const crowds = (other) => Math.abs(x - other.x) < reach + other.reach + 12 && Math.abs(y - other.y) < 28;
+    const hides = (dot) => Math.abs(x - dot.x) < reach && dot.y < y + 4 && dot.y > y - 13;
+    if (x < reach || x > width - reach || taken.some(crowds) || dots.some(hides)) continue;
+    write(pen, spot.label, x, y, "center", spot.colour);
+    if (taken.push({ x, y, reach }) >= width / 30) break;
   }
   return taken;
 }

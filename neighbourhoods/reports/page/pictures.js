@@ -70,7 +70,13 @@ class Sheet {
       this.pen.fillRect(start + (step * length) / steps, this.top, length / steps + 0.5, 9);
     }
     for (const [value, label] of layer.ticks)
-      this.text("notes", label, start + (length * (value - layer.low)) / (layer.high - layer.low), this.top + 12, "center");
+      this.text(
+        "notes",
+        label,
+        start + (length * (value - layer.low)) / (layer.high - layer.low),
+        this.top + 12,
+        "center",
+      );
     const unit = layer.unit + (layer.clipped ? " (some lie beyond)" : "");
     this.text("notes", unit, left + width / 2, this.top + 28, "center", width);
   }
@@ -92,7 +98,8 @@ export function saveMaps(maps, captions) {
   const sheet = new Sheet(layers.length * (width + GAP) - GAP, height, captions);
   const lefts = layers.map((_, place) => place * (width + GAP));
   if (layers[0].title) {
-    for (const [place, { title }] of layers.entries()) sheet.text("title", title, lefts[place], sheet.top, "left", width);
+    for (const [place, { title }] of layers.entries())
+      sheet.text("title", title, lefts[place], sheet.top, "left", width);
     sheet.top += TYPE.title[2];
   }
   for (const [place, left] of lefts.entries()) {
@@ -108,7 +115,7 @@ export function saveMaps(maps, captions) {
     for (const [place, layer] of layers.entries()) sheet.ramp(layer, lefts[place], width);
     sheet.top += 50;
   }
-  sheet.swatches([...maps.layers, { name: "No value", colour: cssColour(layers[0], 2 * stepsOf(layers[0])) }]);
+  sheet.swatches([...maps.layerKey, { name: "No value", colour: cssColour(layers[0], 2 * stepsOf(layers[0])) }]);
   sheet.save();
 }
 
@@ -151,7 +158,11 @@ export function chartButton(chart, key, captions) {
 export function offerImages(root) {
   for (const figure of root.querySelectorAll("figure[data-place]")) {
     const [image, { place, notes, ...rest }] = [figure.querySelector("img"), figure.dataset];
-    const said = { ...rest, heading: `${place}: ${image.alt}`, notes: `${figure.querySelector("p").textContent} ${notes}` };
+    const said = {
+      ...rest,
+      heading: `${place}: ${image.alt}`,
+      notes: `${figure.querySelector("p").textContent} ${notes}`,
+    };
     const save = () => saveImage(image.src, 900, (900 * image.naturalHeight) / image.naturalWidth, [], said);
     figure.append(savingButton("Save this figure", image.alt, save));
   }

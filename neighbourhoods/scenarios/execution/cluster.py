@@ -42,7 +42,7 @@ def on_cluster(
         running = distributed.as_completed(loop=client.loop)
         while True:  # Only a few tasks are out at once, so that their starts need not all be in memory.
             while running.count() < 2 * max(1, sum(client.nthreads().values())) and (task := next(waiting, None)):
-                running.add(client.submit(_remotely, shared, *task, starts.get(task), pure=False))
+                running.add(client.submit(_remotely, shared, task, starts.get(task), pure=False))
             if running.is_empty():
                 return
             try:
@@ -110,8 +110,7 @@ def _unpack(packed: bytes, version: str) -> Plan:
     return pickle.loads(packed)
 
 
-def _remotely(plan: Plan, market: str, replicate: int, start: Start | None) -> tuple[Task, Arrays, Start | None]:
-    task = Task(market, replicate)
+def _remotely(plan: Plan, task: Task, start: Start | None) -> tuple[Task, Arrays, Start | None]:
     made = [None]
     with threads.alone(), quiet():
         return task, plan.carry_out(task, start, made.append, lambda: None), made[-1]  # type: ignore[arg-type]

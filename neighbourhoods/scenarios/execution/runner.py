@@ -31,6 +31,7 @@ def run_tasks(
     workers: int | None,
     scheduler: Scheduler | None,
     progress: bool | Monitor,
+    stage: str = "Simulating",
 ) -> Iterator[tuple[Task, Arrays]]:
     """Every task's arrays, in no set order. Each is in its store before it is yielded."""
     tasks = plan.tasks()
@@ -43,7 +44,7 @@ def run_tasks(
     if len(waiting) < len(tasks):
         notice(f"Resuming: {len(tasks) - len(waiting):,} of {len(tasks):,} tasks were already done.")
     work = _Work(plan, waiting, starts, len(plan.arms), workers)
-    with Progress("Simulating", work.total, progress) as bar:
+    with Progress(stage, work.total, progress) as bar:
 
         def here(task: Task) -> tuple[Task, Arrays]:
             with work.counting(task, bar) as tick:

@@ -51,7 +51,7 @@ class TaskStore:
     def __init__(self, folder: Path | None, kind: str, fingerprint: str) -> None:
         self.folder = folder
         self._kind = kind
-        self._fingerprint = fingerprint
+        self.fingerprint = fingerprint
 
     def has(self, task: Task) -> bool:
         return self.folder is not None and self._path(task).is_file()
@@ -76,7 +76,7 @@ class TaskStore:
 
     def claim(self, force: bool) -> None:
         """Refuse, or with `force` remove, what another scenario left here."""
-        others = [path for path in self._files() if not path.name.startswith(self._fingerprint)]
+        others = [path for path in self._files() if not path.name.startswith(self.fingerprint)]
         if others and not force:
             raise InputError(
                 f"{others[0].parent.parent} holds a stopped run of a different scenario. "
@@ -96,7 +96,7 @@ class TaskStore:
 
     def _path(self, task: Task) -> Path:
         assert self.folder is not None
-        return self.folder / f"{self._fingerprint}-{_hash(task.market)}-{task.replicate}.npz"
+        return self.folder / f"{self.fingerprint}-{hashed(task.market)}-{task.replicate}.npz"
 
 
 class Memory:
@@ -147,7 +147,7 @@ class StartStore(TaskStore):
     def put(self, task: Task, arrays: Arrays) -> None:
         start = _start_among(arrays)
         baseline = {name: values for name, values in arrays.items() if name not in start}
-        if self._memory and self._memory.keep((self._fingerprint, task), self._baseline if baseline else None, arrays):
+        if self._memory and self._memory.keep((self.fingerprint, task), self._baseline if baseline else None, arrays):
             return
         if start and not (baseline and self.has(task)):
             super().put(task, start)
@@ -157,7 +157,7 @@ class StartStore(TaskStore):
             self._baselines.put(task, baseline)
 
     def _in_memory(self, task: Task) -> tuple[str | None, Arrays]:
-        return self._memory.kept.get((self._fingerprint, task), (None, {})) if self._memory else (None, {})
+        return self._memory.kept.get((self.fingerprint, task), (None, {})) if self._memory else (None, {})
 
 
 def _start_among(arrays: Arrays) -> Arrays:
@@ -212,14 +212,14 @@ def stores(plan: Plan, out: Path | None, cache: Path | Memory | None) -> tuple[T
         settings.distributional_elasticity,
         plan.by_area,
     ]
-    baseline = _hash([start, rest, hashes, _policies_and_code(plan)[1:]]) if cache else None
-    parts = TaskStore(out and out / PARTS, "part", _hash(part))
-    return parts, StartStore(cache or (out and out / STARTS), _hash(start), baseline)
+    baseline = hashed([start, rest, hashes, _policies_and_code(plan)[1:]]) if cache else None
+    parts = TaskStore(out and out / PARTS, "part", hashed(part))
+    return parts, StartStore(cache or (out and out / STARTS), hashed(start), baseline)
 
 
 def code_hash(plan: Plan) -> str:
     """A hash of all the code that a run's results depend on, ours and the user's, and of the areas aimed at."""
-    return _hash([code_version(), _policies_and_code(plan)])
+    return hashed([code_version(), _policies_and_code(plan)])
 
 
 def _policies_and_code(plan: Plan) -> list[Any]:
@@ -234,7 +234,7 @@ def code_version() -> str:
     package = Path(__file__).parents[2]
     folders = ("choice", "geography", "population", "simulation", "appraisal", "scenarios")
     paths = [path for name in folders for path in sorted((package / name).rglob("*.py"))]
-    return _hash([path.read_text("utf-8") for path in [package / "expressions.py", *paths]])
+    return hashed([path.read_text("utf-8") for path in [package / "expressions.py", *paths]])
 
 
 def own_classes(kind: type) -> list[type]:
@@ -259,5 +259,5 @@ def _contents(process: object) -> str:
         return uuid.uuid4().hex
 
 
-def _hash(value: object) -> str:
+def hashed(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]

@@ -236,6 +236,15 @@ HEADLINES = (
 )
 
 
+# Indicators of the areas that a run's policies target, which differ from one set of policies to another.
+OF_TARGETS = re.compile("^(targeted|neighbour|rest|resident)_|_(targeted|rest)$")
+
+
+def is_known(name: str) -> bool:
+    """Whether some run could have an indicator, or a measure of value for money, of this name."""
+    return name in VALUE or name in INDICATORS or any(re.fullmatch(pattern, name) for pattern in _FAMILIES)
+
+
 def measure(name: str) -> Measure:
     """How to show any area column or indicator."""
     if known := (AREA_MEASURES | _PEOPLE | _HOMES | _PRICES | VALUE | INDICATORS).get(name):

@@ -1,7 +1,7 @@
 """What every policy has: its years, its areas and its households."""
 
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.polygons import inside_polygons, read_polygons
 from neighbourhoods.simulation.policies.conditions import check_levels, truth, with_shares
 from neighbourhoods.simulation.policies.levers import Levers
+
+Kind = TypeVar("Kind", bound="Policy")
 
 
 class Policy(Settings):
@@ -181,7 +183,7 @@ def unused_keys(kind: type[Policy]) -> tuple[str, ...]:
     return kind._unused + ("who",) * (not kind._takes_who)
 
 
-def placed(policy: Policy, geography: Geography, start_year: int | None) -> Policy:
+def placed(policy: Kind, geography: Geography, start_year: int | None) -> Kind:
     return policy._placed(geography, start_year)
 
 

@@ -1,5 +1,6 @@
 """The policy that builds a table of sites."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -15,7 +16,7 @@ from neighbourhoods.geography.site_places import plots_of
 from neighbourhoods.geography.site_tables import SiteTable, read_sites
 from neighbourhoods.simulation.policies.for_places import TENURES, USUAL_TENURES
 from neighbourhoods.simulation.policies.levers import Levers, build_sites, plots_in
-from neighbourhoods.simulation.policies.policy import Sized, unit
+from neighbourhoods.simulation.policies.policy import Policy, Sized, unit
 from neighbourhoods.simulation.policies.trajectories import whole_shares, works_by_year
 from neighbourhoods.simulation.policies.works import check_bedrooms
 from neighbourhoods.simulation.settings.rules import check_between
@@ -62,7 +63,7 @@ def _money(description: str) -> Any:
 class Sites(Sized):
     """Build the sites in a table, which says where each is, what it is to have, and when.
 
-    The keys below, from `affordable` on, are for every site whose own cell in the table is empty.
+    The keys below, from `affordable` to `land_value`, are for every site whose own cell in the table is empty.
     """
 
     _kind: ClassVar[str] = "sites"
@@ -100,8 +101,10 @@ class Sites(Sized):
     land_value: float | None = _money(
         "What its land is worth in its present use, apart from any homes that are cleared."
     )
+    only: tuple[str, ...] | None = Field(default=None, description="The names of the sites to build. By default, all.")
     _table: SiteTable = PrivateAttr()
     _plan: SitePlan | None = PrivateAttr(default=None)
+    _source: "Sites | None" = PrivateAttr(default=None)
 
     def apply(self, levers: Levers, areas: np.ndarray, households: np.ndarray) -> None:
         plan = plan_of_sites(self)
@@ -131,7 +134,7 @@ class Sites(Sized):
         if self.bedrooms is not None:
             check_bedrooms(self.bedrooms)
             defaults |= dict(zip(BEDROOMS, self.bedrooms, strict=True))
-        self._table = read_sites(self.file, defaults, self.check_size)
+        self._table = read_sites(self.file, defaults, self.check_size).narrowed(self.only)
 
     def _placed(self, geography: Geography, start_year: int | None) -> Self:
         table = self._table
@@ -198,6 +201,30 @@ def plan_of_sites(policy: Sites) -> SitePlan:
     """Where and when a policy's sites are built, once a scenario has placed it."""
     assert policy._plan is not None
     return policy._plan
+
+
+def only_sites(policy: Sites, names: Sequence[str]) -> Sites:
+    """A policy with only some of its sites. Its table is not read again."""
+    part = policy.model_copy(update={"only": tuple(names)})
+    part._source = policy._source or policy
+    part._table = part._source._table.narrowed(names)
+    return part
+
+
+def together(policies: Sequence[Policy]) -> list[Policy]:
+    """Some policies, with those that `only_sites` took from one table joined as one."""
+    joined: dict[int, Policy] = {}
+    for number, policy in enumerate(policies):
+        if not isinstance(policy, Sites) or policy._source is None:
+            joined[number] = policy
+        else:
+            earlier = getattr(joined.get(-id(policy._source)), "only", ())
+            joined[-id(policy._source)] = only_sites(policy, sorted({*earlier, *(policy.only or ())}))
+    return list(joined.values())
+
+
+def gives_values(policy: Sites) -> bool:
+    return bool(policy._table.rows["value"].notna().any())
 
 
 def _refuse_too_much(table: SiteTable, plan: SitePlan, geography: Geography) -> None:

@@ -1,0 +1,1 @@
+"""Searching for the best use of a budget."""
