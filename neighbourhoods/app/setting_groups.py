@@ -14,6 +14,8 @@ _NUMBERS = "Assumed numbers"
 GROUPS = [*_NAMED, _REST, _NUMBERS]
 _USUAL = {
     "start_year": "None: years count from 0",
+    "report_by": "No boundary",
+    "focus": "The whole market",
     "price_year": "The start year",
     "uprate": "None. Or prices = 1.2, one to a line",
     "discount_rate": "The Treasury's rates",

@@ -57,7 +57,14 @@ def parts_of_value(
     asked, cleared, others, fetched = (policy[-1].values - baseline[-1].values) / sample
     built, demolished, other_homes = (policy[-1].built - baseline[-1].built) / sample
     on_homes = works[works["on_homes"]]
+    # The public pays these, and others receive them. So they are a call on its budget, and no cost to society.
+    purchases = np.diff([0, *(one.purchases for one in policy)]) / sample
+    forgone = -np.array([one.revenue for one in policy]) / sample
+    forgone *= forgone.sum() > 0
     parts = {
+        "purchases": purchases.sum(),
+        "tax_forgone": forgone.sum(),
+        "present_transfers": purchases @ discounting.factor(years - 1) + forgone @ discounting.factor(years),
         "capital_cost": works["cost"].sum(),
         "public_capital_cost": works["public"].sum(),
         "running_cost": running.sum(),

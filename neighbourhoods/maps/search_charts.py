@@ -18,6 +18,7 @@ from neighbourhoods.scenarios.search.results import SearchResults
 _MILLION = 1e6
 _MOST_PANELS = 3
 _LONGEST_TITLE = 36
+_NO_CANDIDATE = 0.84  # A grey.
 _CLEAR = 2  # In standard errors.
 
 
@@ -47,9 +48,9 @@ def plot_yields(found: SearchResults, view: View) -> Figure | None:
         best = own.drop_duplicates("areas").set_index("areas").reindex(codes)
         basemap = Basemap(view.basemap.places.assign(targeted=codes.isin(own["areas"][own["chosen"]])))
         elements.frame(ax, basemap.bounds)
-        elements.fill(
-            ax, basemap.paths, scale.colours(best["yield"].to_numpy(float), best["clear"].eq(True).to_numpy())
-        )
+        colours = scale.colours(best["yield"].to_numpy(float), best["clear"].eq(True).to_numpy())
+        colours[best["yield"].isna().to_numpy()] = _NO_CANDIDATE
+        elements.fill(ax, basemap.paths, colours)
         elements.outline(ax, basemap, targeted=True)
         elements.title(ax, panel if len(panel) <= _LONGEST_TITLE else panel[: _LONGEST_TITLE - 1] + "…")
         elements.legend(ax, scale, f"{unit_in_words(unit.change_unit)} for each £ million")

@@ -28,7 +28,7 @@ from neighbourhoods.reports.page_data import captions_of, first_column, indicato
 from neighbourhoods.reports.run_report import ending_of, lead_market
 from neighbourhoods.scenarios.comparison import Comparison, first_of, whole_of
 from neighbourhoods.scenarios.outputs.effects import appraisal_of, without_chance_ties
-from neighbourhoods.scenarios.outputs.indicators import VALUE, interval, measure
+from neighbourhoods.scenarios.outputs.indicators import HEADLINES, VALUE, interval, measure
 from neighbourhoods.scenarios.results import Results, cautions_of, data_of
 from neighbourhoods.scenarios.settings import OF_REPORTS
 
@@ -241,5 +241,12 @@ def _table(
             unit = measure(name)
             bands = [*pair, gaps.get(name, np.full(3, np.nan))] if gaps else list(pair)
             cells = [effect_cell(name, band, count) for band, count in zip(bands, replicates, strict=False)]
-            rows.append({"title": views[0].dated(unit.title), "unit": unit_in_words(unit.change_unit), "cells": cells})
+            rows.append(
+                {
+                    "title": views[0].dated(unit.title),
+                    "unit": unit_in_words(unit.change_unit),
+                    "cells": cells,
+                    "minor": name not in HEADLINES,
+                }
+            )
     return rows

@@ -70,6 +70,10 @@ def _cost(view: View, market: str, accounts: Accounts, total: str) -> str:
     if running := spent.get("running_cost", 0):
         verb = "pays out" if running > 0 else "takes in"
         said.append(f"The public {verb} {pounds(abs(running))} by {view.when(-1)}.")
+    if bought := spent.get("purchases", 0):
+        said.append(f"The public pays {pounds(bought)} for the homes that it buys, and then owns them.")
+    if forgone := spent.get("tax_forgone", 0):
+        said.append(f"The public goes without {pounds(forgone)} of tax by {view.when(-1)}.")
     if said:
         return " ".join(said)
     if is_nothing(cost := accounts["policy_cost"][total]):

@@ -67,6 +67,11 @@ def _choice(found: SearchResults) -> str:
         f"That {paid}, {link} {subject_in(found, goal.objective)} {'is' if goal.objective in VALUE else 'by'} "
         f"{effect_in_words(samples, goal.objective)}.",
     ]
+    if best["later"]:
+        said.append(
+            f"Its works cost a further {pounds(best['later'])} after the run ends. That was counted against the "
+            "budget, but what those works would do is not counted. To count it, raise 'years'."
+        )
     if goal.is_ratio:
         return " ".join(
             [*said, "The objective is a ratio, so each package is one candidate, however little it spends."]
@@ -85,7 +90,7 @@ def _limits(found: SearchResults) -> str:
     goal = goal_in(found.record)
     effects = found.record["packages"][0]["effects"]
     said = []
-    for name, most in [(COST, goal.budget), *goal.limits.items()]:
+    for name, most in [(COST, goal.budget - found.record["packages"][0]["later"]), *goal.limits.items()]:
         samples = np.array(effects[name])
         over = samples > most + 1e-9 * max(abs(most), 1)
         unit = measure(name)

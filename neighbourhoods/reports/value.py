@@ -133,6 +133,8 @@ def _rules(proposals: Sequence[Proposal]) -> list[str]:
     rules += [
         "Benefits are the gains of households, owners and government everywhere in the market. A home is worth its "
         "rent on the open market, less upkeep.",
+        "The price of homes that are bought for social rent, and any tax that is forgone, are costs to the public and "
+        "equal benefits to others, so they leave the net value as it is.",
         "The benefit-cost ratio is benefits less private costs, over public costs. Any sale or rent is a benefit, "
         f"and is not taken off the public cost. {_SECOND_HAND}",
         "A weighted gain is multiplied by the median income over that of the household's fifth, to the power "

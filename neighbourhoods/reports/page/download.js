@@ -8,7 +8,7 @@ const BAND = ["mean", "lower", "upper"];
 // Text that a spreadsheet would run as a formula gets a leading quote.
 function csvCell(value) {
   if (typeof value === "number") return Number.isFinite(value) ? String(value) : "";
-  const text = /^[=+\-@\t\r]/.test(value) ? `'${value}` : value;
+  const text = /^(?!-[\d.]+%$)[=+\-@\t\r]/.test(value) ? `'${value}` : value;
   return /[",\n\r]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
@@ -70,31 +70,67 @@ function* moveRows({ data }) {
   }
 }
 
-// A cell's figure, and then each note under it, such as its interval.
-function partsOf(cell) {
-  const copy = cell.cloneNode(true);
-  const notes = Array.from(copy.querySelectorAll("small"), (note) => note.parentNode.removeChild(note));
-  return [copy, ...notes].map(({ textContent }) => textContent.trim());
+const MULTIPLES = { million: 1e6, m: 1e6, billion: 1e9, bn: 1e9 };
+
+// A figure as a spreadsheet reads it: "−£1.2 million" is -1200000, and a percentage keeps its sign. Words stay as they are.
+function figureOf(text) {
+  const [, sign, digits, large, percent] = /^([+−]?)£?(\d[\d,]*\.?\d*) ?(million|billion|m|bn)?(%)?$/.exec(text) ?? [];
+  if (!digits) return text;
+  const size = Number((Number(digits.replaceAll(",", "")) * (MULTIPLES[large] ?? 1)).toPrecision(12));
+  const value = sign === "−" ? -size : size;
+  return percent ? `${value}%` : value;
 }
 
-// A table's rows as they are shown, with a cell's notes in brackets. A cell that spans others is repeated in them.
-function shownRows(table) {
+// A cell's `value`, any `limits` of its interval, and whether it is in `pounds`. Any other note goes in brackets.
+function contentOf(cell) {
+  const copy = cell.cloneNode(true);
+  const notes = Array.from(copy.querySelectorAll("small"), (note) =>
+    note.parentNode.removeChild(note).textContent.trim(),
+  );
+  const text = copy.textContent.trim();
+  const limits = cell.matches("td") && / to /.test(notes[0]) ? notes[0].split(" to ").map(figureOf) : null;
+  const words = limits || !notes[0] || notes[0] === "replicates agree" ? text : `${text} (${notes[0]})`;
+  const value = cell.matches("td") ? figureOf(words) : words;
+  return { value, limits, pounds: typeof value === "number" && text.includes("£") };
+}
+
+// The cells that are shown [row, column]. One that spans others is repeated in them.
+function gridOf(table) {
   const shown = Array.from(table.rows).filter((row) => !row.closest("[hidden]"));
-  const rows = shown.map(() => []);
+  const grid = shown.map(() => []);
   for (const [place, row] of shown.entries()) {
-    for (const cell of row.cells) {
-      if (cell.matches(".bar-cell")) continue;
-      const [figure, ...notes] = partsOf(cell);
-      const text = [figure, ...notes.filter(Boolean).map((note) => `(${note})`)].join(" ");
-      const plain = /^[+−]?[\d,.]+$/.test(text) ? Number(text.replaceAll(",", "").replace("−", "-")) : text;
+    for (const cell of row.querySelectorAll(":scope > :not(.bar-cell)")) {
       let first = 0;
-      while (first in rows[place]) first++;
+      while (first in grid[place]) first++;
       const across = row.cells.length > 1 ? cell.colSpan : 1;
-      for (const below of rows.slice(place, place + cell.rowSpan))
-        for (let column = first; column < first + across; column++) below[column] = plain;
+      for (const below of grid.slice(place, place + cell.rowSpan))
+        for (let column = first; column < first + across; column++) below[column] = contentOf(cell);
     }
   }
-  return rows;
+  return grid;
+}
+
+// A table's rows, with each interval in two columns of its own. A title is marked if its figures are in pounds.
+function shownRows(table) {
+  const grid = gridOf(table);
+  const inPounds = grid[0].map((_, column) => {
+    const figures = grid.map((row) => row[column]).filter((cell) => typeof cell?.value === "number");
+    return figures.length > 0 && figures.every(({ pounds }) => pounds);
+  });
+  const marked = (title, pounds) => (pounds && !title.includes("£") ? `${title} (£)` : title);
+  return grid.map((row, place) =>
+    grid[0].flatMap((_, column) => {
+      const { value = "", limits } = row[column] ?? {};
+      const spanned = grid.some((other) => other[column]?.limits);
+      if (!place) return [marked(value, inPounds[column]), ...(spanned ? [`${value}, lower`, `${value}, upper`] : [])];
+      if (!column)
+        return marked(
+          String(value),
+          row.some((cell, at) => cell.pounds && !inPounds[at]),
+        );
+      return [value, ...(spanned ? (limits ?? ["", ""]) : [])];
+    }),
+  );
 }
 
 // Give each table under `root` a button that saves it.

@@ -12,6 +12,7 @@ import pandas as pd
 from neighbourhoods.scenarios.outputs.indicators import VALUE, interval
 from neighbourhoods.scenarios.storage import RunData
 
+_PAID_BY_THE_PUBLIC = ("public_capital_cost", "running_cost", "purchases", "tax_forgone")
 _LARGE_MARKDOWN = 0.05
 _FEWEST_SOLD = 50  # Among fewer homes, chance in their sizes could pass for a markdown.
 _SETTLING = 2  # In years.
@@ -58,7 +59,7 @@ def value_samples(run: RunData) -> dict[str, np.ndarray]:
         found["additionality"] = parts["net_homes"] / parts["new_homes"]
     if "capital_cost" in parts:
         found["capital_cost"] = parts["capital_cost"]
-        found["public_cost"] = parts["public_capital_cost"] + parts["running_cost"]
+        found["public_cost"] = np.sum([parts[name] for name in _PAID_BY_THE_PUBLIC if name in parts], axis=0)
         if builds:
             found["land_value_uplift"] = parts["uplift"]
         if "additionality" in found:
@@ -69,13 +70,15 @@ def value_samples(run: RunData) -> dict[str, np.ndarray]:
 
 
 def _present_values(parts: dict[str, np.ndarray], optimism: float) -> dict[str, np.ndarray]:
-    benefits = parts["present_gains_in_run"] + parts["present_gains_beyond_run"]
+    transfers = parts.get("present_transfers", 0)  # A cost to the public, and as much a benefit to those who are paid.
+    within = parts["present_gains_in_run"] + transfers
+    benefits = within + parts["present_gains_beyond_run"]
     capital = optimism * parts["present_cost"]
-    public = optimism * parts["present_public"] + parts["present_running_cost"]
+    public = optimism * parts["present_public"] + parts["present_running_cost"] + transfers
     private = capital - optimism * parts["present_public"] + parts["present_land"]
     net = benefits - private - public
     found = {
-        "present_benefits_in_run": parts["present_gains_in_run"],
+        "present_benefits_in_run": within,
         "present_benefits_beyond_run": parts["present_gains_beyond_run"],
         "present_private_cost": private,
         "present_public_cost": public,

@@ -11,6 +11,7 @@ from neighbourhoods.files.settings import located
 from neighbourhoods.files.tables import as_codes, column_name
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.scenarios.settings import RunSettings
+from neighbourhoods.simulation.policies.outside import OutsideDemand
 from neighbourhoods.simulation.policies.policy import Policy, cost_is_known, name_of, unused_keys
 from neighbourhoods.simulation.policies.programme import aim
 from neighbourhoods.simulation.policies.sites import Sites, only_sites, plan_of_sites
@@ -54,12 +55,16 @@ class Candidate:
 
 
 class Item(NamedTuple):
-    """One thing that can be bought. Its `family` is its candidate's name, and its `rivalry` any set of alternatives."""
+    """One thing that can be bought. Its `family` is its candidate's name, and its `rivalry` any set of alternatives.
+
+    `later` is what the public would pay for those of its works that are done after the run has ended.
+    """
 
     name: str
     family: str
     rivalry: tuple[str, str] | None
     policies: tuple[Policy, ...]
+    later: float = 0
 
 
 def policies_of(candidate: Candidate) -> tuple[Policy, ...]:
@@ -75,8 +80,10 @@ def items_of(candidates: Sequence[Candidate], geography: Geography, settings: Ru
     items = []
     for candidate in candidates:
         with located(f"candidate '{candidate.name}'"):
+            if any(isinstance(one, OutsideDemand) for one in policies_of(candidate)):
+                raise InputError("No budget buys demand from outside. Make it a [[policy]] that every package holds.")
             for unit, policies in _by_unit(candidate, geography, settings).items():
-                _require_costs(policies, unit)
+                require_costs(policies, unit)
                 name = f"{candidate.name}: {unit.replace(JOINER, ' and ')}" if unit else candidate.name
                 items.append(
                     Item(name, candidate.name, (candidate.one_of, unit) if candidate.one_of else None, policies)
@@ -98,7 +105,7 @@ def _refuse_too_many(count: int) -> None:
         )
 
 
-def _require_costs(policies: Sequence[Policy], unit: str) -> None:
+def require_costs(policies: Sequence[Policy], unit: str = "") -> None:
     for policy in policies:
         if not cost_is_known(policy):
             remedy = "Give it a 'cost', which may be 0."

@@ -17,12 +17,14 @@ FIRST_LOOK = 2  # The replicates in which every item is screened.
 FINALISTS = 5
 _DRAWS = 24  # Of the items' effects, to see which of them the choice turns on.
 _ROUNDS = 3
+_CLEARLY = 1  # In standard errors.
 _NEARLY_ALL = 0.9
 _ROUNDING = 1e-9
 
 
 class Chooser:
-    """Chooses on at most `replicates` of a bench. `shared` says whether every package also holds other policies.
+    """Chooses on at most `replicates` of a bench. `shared` says whether every package also holds other policies,
+    and `later` is what those cost after the run.
 
     Attributes
     ----------
@@ -32,12 +34,15 @@ class Chooser:
         The mean effects of the shared policies.
     """
 
-    def __init__(self, items: list[Item], goal: Goal, bench: Bench, replicates: int, shared: bool) -> None:
+    def __init__(
+        self, items: list[Item], goal: Goal, bench: Bench, replicates: int, shared: bool, later: float
+    ) -> None:
         self._items = items
         self._goal = goal
         self._bench = bench
         self._replicates = replicates
         self._shared = shared
+        self._later = later
         self._counts = np.zeros(len(items), int)
         self._rng = np.random.default_rng(0)
         self.alone: list[Samples] = []
@@ -68,7 +73,7 @@ class Chooser:
         tried: dict[Package, Samples] = {}
         for _ in range(_ROUNDS):
             tried |= self._race(self._shortlist(knapsack, list(tried)))
-            excesses = {package: self._excess(samples) for package, samples in tried.items()}
+            excesses = {package: self._excess(package, samples) for package, samples in tried.items()}
             if met := [package for package, excess in excesses.items() if (excess <= 0).all()]:
                 count = max(len(tried[package][COST]) for package in met)
                 return sorted(met, key=lambda package: self._rank(package, tried[package], count))
@@ -87,15 +92,34 @@ class Chooser:
         own = estimated([self._goal.sign * one[self._goal.objective] for one in self.alone])
         return shrunk(own, self.means(COST), [item.family for item in self._items])
 
+    def best_for(self, budget: float) -> Package | None:
+        """The best package for another budget, by the items' own effects."""
+        return self.knapsack().with_budget(budget - self._committed).best(self._cautious())
+
+    def later(self, package: Package) -> float:
+        """What a package's works cost after the run has ended. The budget must meet that too."""
+        return self._later + sum(self._items[number].later for number in package)
+
+    @property
+    def _committed(self) -> float:
+        return max(self.base[COST], 0) + self._later
+
+    def _cautious(self, merits: np.ndarray | None = None) -> np.ndarray:
+        """Some merits; by default, the estimates. No budget holds back a free item, so it must clearly do some good."""
+        mean, error = self.merits()
+        return np.where((self.means(COST) <= 0) & (mean < _CLEARLY * error), -error, mean if merits is None else merits)
+
     def means(self, name: str) -> np.ndarray:
         return np.array([one[name].mean() for one in self.alone])
 
     def knapsack(self) -> Knapsack:
         """Money that an item raises is not added to the budget."""
         goal = self._goal
-        uses = np.array([self.means(COST).clip(0), *map(self.means, goal.limits)])
+        uses = np.array(
+            [self.means(COST).clip(0) + [item.later for item in self._items], *map(self.means, goal.limits)]
+        )
         room = np.array(
-            [goal.budget - max(self.base[COST], 0), *(most - self.base[name] for name, most in goal.limits.items())]
+            [goal.budget - self._committed, *(most - self.base[name] for name, most in goal.limits.items())]
         )
         sets = dict.fromkeys(item.rivalry for item in self._items if item.rivalry)
         rivals = [[item.rivalry == one for item in self._items] for one in sets] + [
@@ -127,9 +151,7 @@ class Chooser:
         affordable = costs <= knapsack.room[0] * (1 + _ROUNDING)
         if not affordable.any():
             cheapest = costs.argmin()
-            raise nothing_bought(
-                self._goal.budget, self._items[cheapest].name, costs[cheapest] + max(self.base[COST], 0)
-            )
+            raise nothing_bought(self._goal.budget, self._items[cheapest].name, costs[cheapest] + self._committed)
         least = [
             f"'{name}' is {self.base[name] + self.means(name)[affordable].min():,.4g} against {most:,.10g}"
             for name, most in self._goal.limits.items()
@@ -148,7 +170,9 @@ class Chooser:
         )
         errors *= [[np.ptp(one[name]) > 0 for one in self.alone] for name in (COST, *self._goal.limits)]
         found = (
-            replace(knapsack, uses=self._rng.normal(knapsack.uses, errors)).best(self._rng.normal(*merits))
+            replace(knapsack, uses=self._rng.normal(knapsack.uses, errors)).best(
+                self._cautious(self._rng.normal(*merits))
+            )
             for _ in range(_DRAWS if merits.error.any() or errors.any() else 1)
         )
         return [package or () for package in found]
@@ -158,7 +182,7 @@ class Chooser:
 
         A baseline's noise is common to all items, and can make all look worthless. Hence the full package.
         """
-        merits = self.merits().mean
+        merits = self._cautious()
         best = knapsack.best(merits, tried)
         if best is None:
             return []
@@ -181,13 +205,13 @@ class Chooser:
         for samples in found.values():
             require_measures(samples, self._goal, "A package")
         merits = {package: self._goal.sign * one[self._goal.objective] for package, one in found.items()}
-        allowed = [merits[package] for package, one in found.items() if (self._excess(one) <= 0).all()]
+        allowed = [merits[package] for package, one in found.items() if (self._excess(package, one) <= 0).all()]
         close = [one for one in packages if not any(interval(other - merits[one])[1] > 0 for other in allowed)]
         return found | self._bench.run(dict.fromkeys(close, self._replicates), stage)
 
-    def _excess(self, samples: Samples) -> np.ndarray:
+    def _excess(self, package: Package, samples: Samples) -> np.ndarray:
         """How far a package is over the budget and each limit."""
-        most = [(COST, self._goal.budget), *self._goal.limits.items()]
+        most = [(COST, self._goal.budget - self.later(package)), *self._goal.limits.items()]
         return np.array([samples[name].mean() - limit - _ROUNDING * max(abs(limit), 1) for name, limit in most])
 
     def _rank(self, package: Package, samples: Samples, count: int) -> tuple[bool, float, float, int]:

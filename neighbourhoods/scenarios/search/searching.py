@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from neighbourhoods import threads
-from neighbourhoods.choice.random_numbers import Streams
-from neighbourhoods.errors import InputError, listing, notice, quiet
+from neighbourhoods.errors import InputError, notice, quiet
 from neighbourhoods.files import folders, output
 from neighbourhoods.files.settings import located
 from neighbourhoods.progress import Monitor
 from neighbourhoods.scenarios.execution.cluster import Scheduler
-from neighbourhoods.scenarios.execution.preparation import try_policies
 from neighbourhoods.scenarios.execution.store import STARTS
 from neighbourhoods.scenarios.outputs.units import focus_values
 from neighbourhoods.scenarios.results import Results, cautions_of, data_of
@@ -28,24 +26,23 @@ from neighbourhoods.scenarios.scenario import (
     run_or_reopen,
     with_policies,
 )
-from neighbourhoods.scenarios.search.candidates import Candidate, Item, items_of, policies_of
-from neighbourhoods.scenarios.search.choosing import FINALISTS, FIRST_LOOK, Chooser, nothing_bought
-from neighbourhoods.scenarios.search.goal import COST, NET_VALUE, Goal, Samples, measured, require_measures
+from neighbourhoods.scenarios.search.candidates import Candidate, Item, items_of, policies_of, require_costs
+from neighbourhoods.scenarios.search.choosing import FINALISTS, FIRST_LOOK, Chooser
+from neighbourhoods.scenarios.search.foreseen import within_reach
+from neighbourhoods.scenarios.search.goal import NET_VALUE, Goal, Samples, measured, require_measures
 from neighbourhoods.scenarios.search.results import BEST, SearchResults
 from neighbourhoods.scenarios.search.trials import Bench, Package, Running
 from neighbourhoods.scenarios.search.typed_effects import typed_effect
 from neighbourhoods.scenarios.writing import write_scenario
 from neighbourhoods.simulation.policies.policy import Policy, describe
-from neighbourhoods.simulation.policies.programme import Programme, aim
+from neighbourhoods.simulation.policies.programme import aim
 from neighbourhoods.simulation.policies.sites import together
-from neighbourhoods.simulation.state.state import State
 
 _REPORTED = 3
 _OTHER_BUDGETS = (0.5, 1.5)  # The multiples of the budget whose best packages are simulated too.
 _CURVE = np.linspace(0, 2, 25)[1:]
 _CHOOSING_SEED = 1_000_003  # It is added to the scenario's seed, so that no replicate both chooses and reports.
 _DOUBTS = 2  # The further replicates that screening may spend, for each of the scenario's.
-_FORESEEN = 0.98  # Works on a share of the homes may come to a little less than they seem to beforehand.
 _SECONDS_A_HOUSEHOLD_YEAR = 4.5e-7
 _HOUSEHOLDS_A_YEAR = 15_000  # A year takes as long as so many households would, however few it has.
 
@@ -89,8 +86,8 @@ class Search:
         self._choosing = max(FIRST_LOOK, -(-self._replicates // 2))
         self._candidates = [candidates] if isinstance(candidates, Candidate) else list(candidates)
         self._items = items_of(self._candidates, scenario.geography, scenario.settings)
-        if scenario.policies:
-            items_of([Candidate("in every package", scenario.policies)], scenario.geography, scenario.settings)
+        with located("[[policy]]"):
+            require_costs(scenario.policies)
         self._every = with_policies(scenario, scenario.policies, self._replicates)
         for candidate in self._candidates:  # Each adds what it reads to the geography, and has its own faults found.
             with located(f"candidate '{candidate.name}'"):
@@ -164,7 +161,9 @@ class Search:
         inputs = [one for own in self._candidates for one in inputs_of(self._scenario, policies_of(own))]
         with ExitStack() as stack:
             held = stack.enter_context(folders.hold_if(out, "search", force=force, inputs=inputs))
-            items, too_dear = self._within_reach()
+            items, too_dear, later = within_reach(
+                self._every, self._scenario.policies, self._candidates, self._items, self._goal.budget
+            )
             if progress is True:
                 where = " on this machine alone, and less on the cluster" if scheduler else ""
                 notice(
@@ -172,14 +171,14 @@ class Search:
                 )
             kept = cache or (held.path / STARTS if held else stack.enter_context(TemporaryDirectory()))
             running = Running(folders.writable(kept), workers, scheduler, progress)
-            record, best, results = self._search(items, running, held)
+            record, best, results = self._search(items, later, running, held)
             found = SearchResults(record | {"too_dear": too_dear}, results)
             if held is not None:
                 _write(found, best, held, self._scenario.settings.report)
         return found
 
     def _search(
-        self, items: list[Item], running: Running, held: folders.Held | None
+        self, items: list[Item], later: float, running: Running, held: folders.Held | None
     ) -> tuple[dict[str, Any], Scenario, Results]:
         goal = self._goal
         seed = self._scenario.settings.seed
@@ -188,16 +187,11 @@ class Search:
             return (*self._scenario.policies, *together([one for number in package for one in items[number].policies]))
 
         choosing, reporting = (Bench(self._every, one, policies_in, running) for one in (seed + _CHOOSING_SEED, seed))
-        chooser = Chooser(items, goal, choosing, self._choosing, bool(self._scenario.policies))
+        chooser = Chooser(items, goal, choosing, self._choosing, bool(self._scenario.policies), later)
         chooser.screen(_DOUBTS * self._replicates)
         ranked = chooser.finalists()[:_REPORTED]
         merits = chooser.merits()
-        by_budget = {
-            float(share): chooser.knapsack()
-            .with_budget(share * goal.budget - max(chooser.base[COST], 0))
-            .best(merits.mean)
-            for share in (*_CURVE, *_OTHER_BUDGETS)
-        }
+        by_budget = {float(share): chooser.best_for(share * goal.budget) for share in (*_CURVE, *_OTHER_BUDGETS)}
         others = {share: package for share in _OTHER_BUDGETS if (package := by_budget[share])}
 
         with quiet():
@@ -214,7 +208,11 @@ class Search:
             require_measures(samples, goal, "A package")
 
         def entry(package: Package) -> dict[str, Any]:
-            return {"items": list(package), "effects": _listed(fresh[package], [*goal.names, NET_VALUE])}
+            return {
+                "items": list(package),
+                "later": chooser.later(package),
+                "effects": _listed(fresh[package], [*goal.names, NET_VALUE]),
+            }
 
         def summed(package: Package) -> float:
             return float(chooser.base[goal.objective] + goal.sign * merits.mean[list(package)].sum())
@@ -248,40 +246,6 @@ class Search:
             "areas": sorted({code for _, codes in aimed for code in codes}),
             "typed": [words for policy in item.policies if (words := typed_effect(policy))],
         }
-
-    def _within_reach(self) -> tuple[list[Item], dict[str, float]]:
-        """The items to screen, and the cost of each whose works alone are known to be over the budget."""
-        for candidate in self._candidates:
-            with located(f"candidate '{candidate.name}'"), quiet():
-                policies = (*self._scenario.policies, *policies_of(candidate))
-                try_policies(plan_of(with_policies(self._every, policies, self._replicates)))
-        costs = self._costs_of_works([self._scenario.policies, *(item.policies for item in self._items)])
-        costs = costs[1:] + max(costs[0], 0)
-        dear = _FORESEEN * costs > self._goal.budget
-        if dear.all():
-            raise nothing_bought(self._goal.budget, self._items[costs.argmin()].name, costs.min())
-        too_dear = {item.name: float(cost) for item, cost, over in zip(self._items, costs, dear, strict=True) if over}
-        if too_dear:
-            notice(f"These cost more than the whole budget, and are not simulated: {listing(too_dear)}.")
-        return [item for item in self._items if item.name not in too_dear], too_dear
-
-    def _costs_of_works(self, lists: list[tuple[Policy, ...]]) -> np.ndarray:
-        """What the public pays for each list's works, as their levers say on the markets as they first stand."""
-        plan = plan_of(self._every)
-        settings = plan.settings
-        with quiet():
-            aimed = [aim([one for one in own if not one.who], plan.geography, settings.start_year) for own in lists]
-        costs = np.zeros(len(lists))
-        for name in plan.geography.markets:
-            state = State(plan.market(name), Streams(settings.seed))
-            for number, own in enumerate(aimed):
-                programme = Programme.of(own, state.market.columns["area"])
-                for policy, _ in own:
-                    pulled = programme.only(policy).interventions(
-                        state, min(policy.end or settings.years, settings.years)
-                    )
-                    costs[number] += sum(outlay.public for outlay in pulled.outlays)
-        return costs
 
 
 def _write(found: SearchResults, best: Scenario, held: folders.Held, report: bool) -> None:

@@ -112,6 +112,8 @@ def _picked(year: Year, work: Work, counts: np.ndarray) -> np.ndarray:
 def _apply(year: Year, work: Work, homes: np.ndarray) -> None:
     state = year.state
     if work.to is not None:
+        if state.market.social[work.to] and not state.market.social[work.tenure]:
+            state.stock.purchases += float(state.prices.of_homes(state.stock, homes).sum())
         year.transfer(homes, work.to)
     elif work.kind == "stop_lettings":
         state.stock.set_status(homes, CONDEMNED)

@@ -201,7 +201,8 @@ class Convert(_StockChange):
     """Pass dwellings from one `tenure` `to` another, at market prices, as a council's purchases do.
 
     The households in them stay, in the new tenure. The `cost` is what is spent beyond the price of the dwellings, since
-    the accounts already count the rents that change hands. A social tenant whose home is sold loses its low rent.
+    the accounts already count the rents that change hands. The price of those that become social homes is a cost to
+    the public, though not to society. A social tenant whose home is sold loses its low rent.
     """
 
     _kind: ClassVar[str] = "convert"

@@ -65,6 +65,8 @@ class Accounts:
         the baseline and builders have added, and the policies' again after any markdown.
     built
         How many homes policies have built, how many they have demolished, and how many others have been added.
+    purchases
+        What has been paid so far for homes that are bought to let at social rents.
     shut_out
         The households that have been turned away while homes stood empty.
     qualities
@@ -104,6 +106,7 @@ class Accounts:
     to_builders: float
     values: np.ndarray
     built: np.ndarray
+    purchases: float
     shut_out: float
     qualities: np.ndarray
     worth: np.ndarray
@@ -209,6 +212,7 @@ def accounts_of(
         size_factor=prices.size_factor,
         homes=by_size(stock.worths),
         **_of_stock(state),
+        purchases=stock.purchases,
         shut_out=state.shut_out,
         cost=state.prices.yearly_cost,
         value=state.prices.market_value,

@@ -122,6 +122,12 @@ class Prices:
         own = stock.price_factor(np.arange(len(self._market))[:, None], stock.mean_worth)
         return self.price[:, None] * self.size_factor[self.main_owned, SIZE_OF_MODEL] * own
 
+    def of_homes(self, stock: Stock, homes: np.ndarray) -> np.ndarray:
+        """What some homes, by their rows in the ledger, would sell for to an owner-occupier."""
+        area = stock.area[homes]
+        own = stock.price_factor(area, stock.worth[homes].astype(float))
+        return self.price[area] * self.size_factor[self.main_owned, stock.size[homes]] * own
+
     def costs_to_afford(self, stock: Stock) -> np.ndarray:
         """What a mover must be able to pay [tenure, area, model]: a price, a yearly rent or, if social, nothing."""
         rents = self.yearly_cost[..., None] * self.size_factor[:, None, SIZE_OF_MODEL] * stock.mean_worth

@@ -85,6 +85,8 @@ class Stock(Ledger):
         What the named sites have cleared, by their policy's key; and what has become of the baseline's building.
     value_asked
         What all the homes that policies have asked for would sell for, at year 0's prices.
+    purchases
+        What has been paid for the homes that policies have bought to let at social rents.
     newly_let
         In each area, the homes that have passed from owning to letting as yields changed, net of those sold.
     turnover
@@ -139,6 +141,7 @@ class Stock(Ledger):
         self.clearances: dict[Hashable, Clearance] = {}
         self.trade = Trade(*np.zeros((3, len(market))))
         self.value_asked = 0.0
+        self.purchases = 0.0
         self.cleared_since = np.full(len(market), np.iinfo(np.int16).max)
         self._social = market.social.copy()
         self.owed: dict[Hashable, np.ndarray] = {}
