@@ -4,14 +4,13 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
-import pandas as pd
-
 from neighbourhoods import threads
 from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.choice.kernels import search
 from neighbourhoods.choice.published.steele2016 import steele2016
 from neighbourhoods.compiling import compiling_aside
 from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.folder import recovery_of
 from neighbourhoods.estimation.push_pull.fit import Fit
 from neighbourhoods.estimation.push_pull.model import CHECKPOINT, PushPull
 from neighbourhoods.files.folders import hold
@@ -35,8 +34,7 @@ _RANDOM = ("stay.Intercept", "push.deprivation", "pull.deprivation", "pull.dista
 
 
 def demo(geography: Geography, out: Path, force: bool, say: Callable[[str], None]) -> None:
-    truth = _truth("district" in geography.areas)
-    behaviour = Behaviour(truth.to_frame().T, name="part of steele2016")
+    behaviour = _behaviour("district" in geography.areas)
     geography = prepared(geography, behaviour, Rules())
     check_market(geography, behaviour, Rules())
     if geography.areas["households"].sum() > _MOST_HOUSEHOLDS and len(geography.markets) > 1:
@@ -48,25 +46,23 @@ def demo(geography: Geography, out: Path, force: bool, say: Callable[[str], None
         if first := not search.is_ready():
             say("This first run also compiles the models, which adds 20 to 60 seconds. Later runs reuse that work.")
         with compiling_aside(simulate_briefly) if first and threads.available() > 1 else nullcontext():
-            fit = _fit(geography, behaviour, truth, out, force, say)
-        _test_policy(geography, fit, truth, out, say)
+            fit = _fit(geography, behaviour, out, force, say)
+        _test_policy(geography, fit, out, say)
 
 
 def simulate_briefly() -> None:
     """A scenario that is as small as can be, and uses the same kernels as the demonstration's."""
-    behaviour = Behaviour(_truth(districts=True).to_frame().T)
+    behaviour = _behaviour(districts=True)
     town = generate_region(30).market("Cawdale")
     Scenario(town, behaviour, [Regenerate(change=-0.5)], years=1, replicates=1, run_in=5).run(progress=False)
 
 
-def _fit(
-    geography: Geography, behaviour: Behaviour, truth: pd.Series, out: Path, force: bool, say: Callable[[str], None]
-) -> Fit:
+def _fit(geography: Geography, behaviour: Behaviour, out: Path, force: bool, say: Callable[[str], None]) -> Fit:
     districts = "district" in geography.areas
     say(f"1. Simulating a panel of {HOUSEHOLDS:,} households over {WAVES} waves, from published coefficients.")
     say("   The panel is simulated. It shows that the method works, not how real households behave.")
-    panel = simulate_panel(behaviour, geography, HOUSEHOLDS, WAVES)
-    write_table(panel, out / "panel.parquet")
+    panel = out / "panel.parquet"
+    write_table(simulate_panel(behaviour, geography, HOUSEHOLDS, WAVES), panel)
 
     say("2. Fitting the mixed logit on full choice sets.")
     model = PushPull(
@@ -81,15 +77,15 @@ def _fit(
         (out / "fit" / CHECKPOINT).unlink(missing_ok=True)
     fit = model.fit(panel, geography, out=out / "fit", force=True)
     recovery = fit.estimates[["estimate", "lower", "upper"]].copy()
-    recovery.insert(0, "true", truth)
+    recovery.insert(0, "true", fit.truth)
     recovery["inside"] = recovery["true"].between(recovery["lower"], recovery["upper"])
     write_table(recovery.reset_index(), out / "recovery.csv")
     say(recovery.rename_axis(None).to_string(float_format="{:.2f}".format))
-    say(f"   {recovery['inside'].sum()} of {len(recovery)} true values lie inside their 95% intervals.")
+    say(f"   {recovery_of(fit.estimates, fit.truth)}")
     return fit
 
 
-def _test_policy(geography: Geography, fit: Fit, truth: pd.Series, out: Path, say: Callable[[str], None]) -> None:
+def _test_policy(geography: Geography, fit: Fit, out: Path, say: Callable[[str], None]) -> None:
     if geography.synthetic:  # One invented town shows as much as three.
         geography = geography.market(geography.areas.groupby("market")["households"].sum().idxmin())
     threshold = geography.areas["deprivation"].quantile(0.9, interpolation="lower")
@@ -101,7 +97,7 @@ def _test_policy(geography: Geography, fit: Fit, truth: pd.Series, out: Path, sa
     say(_headline(results))
 
     say("4. Drawing the report and the animation.")
-    write_report(results, out / "report.html", fit=fit, truth=truth)
+    write_report(results, out / "report.html", fit=fit)
     animate(results, "deprived_share", out / "sorting.gif")
     say(f"Open {out / 'report.html'} and {out / 'sorting.gif'}.")
 
@@ -127,8 +123,8 @@ def _headline(results: Results) -> str:
     )
 
 
-def _truth(districts: bool) -> pd.Series:
+def _behaviour(districts: bool) -> Behaviour:
     """Table 3 of Steele and others, with the effect of a birth on staying."""
     means = steele2016().draws.mean()
     kept = means.index.isin([*_RANDOM, "stay.birth"]) | means.index.str.startswith(("sd(", "corr("))
-    return means[kept].drop([] if districts else ["sd(district)"])
+    return Behaviour(means[kept].drop([] if districts else ["sd(district)"]).to_frame().T, name="part of steele2016")

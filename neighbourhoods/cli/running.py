@@ -57,7 +57,7 @@ def panel(
     force: Force = False,
 ) -> None:
     """Simulate a panel of new households, as Parquet or CSV."""
-    from neighbourhoods.files.output import write_table
+    from neighbourhoods.choice.truth import write_panel
 
     chosen = nh.read_behaviour(behaviour)
     place = chosen_geography(geography, market, codes_from(missing))
@@ -72,7 +72,7 @@ def panel(
         replicates=replicates,
         progress=True,
     )
-    write_table(table, out)
+    write_panel(table, out)
     say_cautions(cautions_among(chosen.notes))
     typer.echo(
         f"Wrote {len(table):,} rows of simulated households{' in a synthetic region' * place.synthetic} to {out}."

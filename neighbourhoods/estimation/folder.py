@@ -45,6 +45,24 @@ def few_clusters(count: int) -> Caution:
     )
 
 
+def truth_in(record: dict[str, Any]) -> pd.Series | None:
+    """The true values by parameter, if a fit's record knows any."""
+    return pd.Series(record["truth"], name="truth").rename_axis("parameter") if record.get("truth") else None
+
+
+def beside_truth(estimates: pd.DataFrame, truth: pd.Series | None) -> pd.DataFrame:
+    """The estimates, followed by a column `truth` if there is one."""
+    return estimates if truth is None else estimates.assign(truth=truth)
+
+
+def recovery_of(estimates: pd.DataFrame, truth: pd.Series | None) -> str:
+    """How many true values lie inside their intervals. No interval of an SD can hold zero, so those do not count."""
+    known = estimates.assign(truth=np.nan if truth is None else truth).dropna(subset="truth")
+    known = known[(known["truth"] != 0) | ~known.index.str.startswith("sd(")]
+    inside = known["truth"].between(known["lower"], known["upper"]).sum()
+    return f"Of {len(known)} true values, {inside} lie inside their 95% intervals." if len(known) else ""
+
+
 def as_text(head: list[str], estimates: pd.DataFrame, foot: list[str], record: dict[str, Any]) -> str:
     table = estimates.drop(columns="ess_tail", errors="ignore")
     formats = _formats(table) | {"parameter": f"{{:<{max(map(len, table.index))}}}".format}
@@ -67,5 +85,5 @@ def _formats(table: pd.DataFrame) -> dict[str, Any]:
     """Enough decimals to show each standard error to two figures."""
     least = table["std_error"].where(table["std_error"] > 0, np.inf).min()
     decimals = int(np.clip(1 - np.floor(np.log10(least)), 3, 12))
-    numbers = dict.fromkeys(("estimate", "std_error", "lower", "upper"), f"{{:.{decimals}f}}".format)
+    numbers = dict.fromkeys(("estimate", "std_error", "lower", "upper", "truth"), f"{{:.{decimals}f}}".format)
     return numbers | {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}

@@ -39,6 +39,7 @@ FORMATS = {
     "start": 1,
     "sweep": 1,
     "title": 1,
+    "truth": 1,
 }
 _ABANDONED = 86_400  # Seconds. No job takes so long over one file.
 

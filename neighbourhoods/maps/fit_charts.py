@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from neighbourhoods.errors import InputError
+from neighbourhoods.estimation.folder import truth_in
 from neighbourhoods.estimation.push_pull.predictive import TITLES, Checks
 from neighbourhoods.maps import style
 from neighbourhoods.maps.fonts import in_any_script
@@ -64,7 +65,7 @@ def plot_forest(fit: Fit | ChoiceFit, truth: pd.Series | None = None, *, ax: Axe
     fit
         Any fit.
     truth
-        The true values by parameter, if the data was simulated from them.
+        The true values by parameter. By default, those of a simulated panel, as in `Fit.truth`.
     ax
         The matplotlib axes to draw on. By default, those of a new figure.
 
@@ -75,7 +76,9 @@ def plot_forest(fit: Fit | ChoiceFit, truth: pd.Series | None = None, *, ax: Axe
     """
     estimates = fit.estimates
     whole = ax or style.new_figure(8.5, 1.3 + 0.24 * len(estimates)).add_subplot()
-    footnote(whole, cautions=fit.record["cautions"], grow=ax is None)
+    note = fit.record.get("truth_note", "") if truth is None else ""
+    truth = truth_in(fit.record) if truth is None else truth
+    footnote(whole, note, cautions=fit.record["cautions"], grow=ax is None)
     # An inertia of 8 would squeeze every other interval, so outlying parameters get an axis of their own.
     large = estimates["estimate"].abs() > max(2.5, 4 * estimates["estimate"].abs().median())
     groups = [group for group in (estimates[large], estimates[~large]) if len(group)]

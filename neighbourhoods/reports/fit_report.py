@@ -11,6 +11,7 @@ from neighbourhoods.estimation import diagnostics
 from neighbourhoods.estimation.discrete.agreement import agreement
 from neighbourhoods.estimation.discrete.result import ChoiceFit, fitted_of
 from neighbourhoods.estimation.discrete.table import REASONS
+from neighbourhoods.estimation.folder import beside_truth, recovery_of, truth_in
 from neighbourhoods.estimation.push_pull import odds
 from neighbourhoods.estimation.push_pull.fit import Fit
 from neighbourhoods.estimation.push_pull.predictive import TITLES
@@ -45,7 +46,7 @@ def write_fit_report(fit: Fit | ChoiceFit, path: str | Path, truth: pd.Series | 
         fit=fit_section(fit, truth),
         cautions=record["cautions"],
         left_out=[f"{count:,} {REASONS.get(reason, reason)}" for reason, count in record.get("left_out", {}).items()],
-        estimates=_estimates(fit),
+        estimates=_estimates(fit, truth_in(record) if truth is None else truth),
         tables=_tables(fit),
         diagnostics=_diagnostics(fit),
         limits={"r_hat": diagnostics.R_HAT, "draws": diagnostics.EFFECTIVE_DRAWS},
@@ -60,34 +61,37 @@ def write_fit_report(fit: Fit | ChoiceFit, path: str | Path, truth: pd.Series | 
 def fit_section(fit: Fit | ChoiceFit, truth: pd.Series | None) -> dict[str, str]:
     """What both kinds of report say about a fit."""
     record = fit.record
-    table = fit.estimates.assign(truth=np.nan if truth is None else truth)
-    covered = table["truth"].between(table["lower"], table["upper"]).sum()
-    known = table["truth"].count()
+    recovery = recovery_of(fit.estimates, truth)
+    if truth is None:
+        recovery = f"{recovery_of(fit.estimates, truth_in(record))} {record.get('truth_note', '')}".strip()
     counts = ", ".join(f"{count:,} {name.removesuffix('s' * (count == 1))}" for name, count in record["used"].items())
     return {
         "used": f"{'simulated data: ' * bool(record.get('simulated_data'))}{counts}",
         "verdict": "The fit converged." if fit.converged else "The fit has not converged.",
-        "recovery": f"Of {known} true values, {covered} lie inside their 95% intervals." if known else "",
+        "recovery": recovery,
         "picture": picture(plot_forest(fit, truth)),
     }
 
 
-def _estimates(fit: Fit | ChoiceFit) -> dict[str, Any]:
+def _estimates(fit: Fit | ChoiceFit, truth: pd.Series | None) -> dict[str, Any]:
     """The estimates, each with enough decimals to show its standard error to two figures."""
     sampled = "r_hat" in fit.estimates
     rows = []
-    for name, row in fit.estimates.iterrows():
+    for name, row in beside_truth(fit.estimates, truth).iterrows():
         error = row["std_error"]
         decimals = int(np.clip(1 - np.floor(np.log10(error)), 2, 8)) if 0 < error < np.inf else 3
         estimate, spread, lower, upper = (
             number(row[column], decimals) for column in ("estimate", "std_error", "lower", "upper")
         )
         cells = [(estimate, False), (spread, False), (f"{lower} to {upper}" * bool(np.isfinite(row["lower"])), False)]
+        if truth is not None:
+            cells.append(("" if pd.isna(row["truth"]) else number(row["truth"], decimals), False))
         if sampled:
             cells.append((number(row["ess_bulk"], 0), not row["ess_bulk"] >= diagnostics.EFFECTIVE_DRAWS))
             cells.append((number(row["r_hat"], 3), not row["r_hat"] <= diagnostics.R_HAT))
         rows.append((name, cells))
-    heads = ["Estimate", "Standard error", "95% interval", *["Effective draws", "R-hat"] * sampled]
+    heads = ["Estimate", "Standard error", "95% interval", *["Truth"] * (truth is not None)]
+    heads += ["Effective draws", "R-hat"] * sampled
     return {"corner": "Parameter", "heads": heads, "rows": rows}
 
 

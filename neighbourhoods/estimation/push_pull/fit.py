@@ -77,7 +77,16 @@ class Fit:
             foot.append(line)
         if record.get("movers_only"):
             foot.append("The data are of movers only, so this is the choice of destination, given a move.")
-        return head, self.estimates, foot, record
+        foot += [stored.recovery_of(self.estimates, self.truth), record.get("truth_note", "")]
+        return head, stored.beside_truth(self.estimates, self.truth), foot, record
+
+    @property
+    def truth(self) -> pd.Series | None:
+        """The parameters' true values, if the panel came from `simulate_panel` and has not been changed since.
+
+        A parameter is left out if it means something else in this model than in the one that made the panel.
+        """
+        return stored.truth_in(self.record)
 
     @property
     def converged(self) -> bool:
@@ -209,7 +218,7 @@ class Fit:
             if self.posterior is not None:
                 output.write_netcdf(self.posterior, held.path / "posterior.nc")
             save_behaviour(self.behaviour, held.path / stored.BEHAVIOUR)
-            estimates = self.estimates.assign(converged=self.converged).reset_index()
+            estimates = stored.beside_truth(self.estimates.assign(converged=self.converged), self.truth).reset_index()
             output.write_table(estimates, held.path / "estimates.csv")
             output.write_text(f"{self!r}\n\n{odds.as_text(self.tables())}\n", held.path / "tables.txt")
             output.write_text(output.stamped("fit", self.record), held.path / "fit.json")
@@ -264,7 +273,8 @@ def open_fit(folder: Path, record: dict[str, Any]) -> Fit:
                 posterior = for_arviz(tree.load())
     except (OSError, ValueError) as error:
         raise InputError(f"The fit in {folder} is incomplete or damaged ({error}). Copy it again, or refit.") from None
-    return Fit(estimates.drop(columns="converged").map(float), record, behaviour, posterior, inputs)
+    estimates = estimates.drop(columns=["converged", "truth"], errors="ignore")
+    return Fit(estimates.map(float), record, behaviour, posterior, inputs)
 
 
 def fitted_inputs(fit: Fit) -> dict[str, pd.DataFrame]:

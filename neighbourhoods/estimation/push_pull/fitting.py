@@ -22,6 +22,7 @@ from neighbourhoods.estimation.push_pull.mcmc.posterior import build_model, desc
 from neighbourhoods.estimation.push_pull.mcmc.published import Published
 from neighbourhoods.estimation.push_pull.ml import estimate
 from neighbourhoods.estimation.push_pull.problem import Problem
+from neighbourhoods.estimation.push_pull.recovery import truth_of
 from neighbourhoods.estimation.push_pull.rows import build_rows
 from neighbourhoods.estimation.push_pull.sandwich import FEW_CLUSTERS, adjusted, sandwich
 from neighbourhoods.files.output import digest
@@ -145,7 +146,7 @@ def _record(problem: Problem, faults: list[str], remedy: str, began: float) -> d
     }
     if survey := problem.survey:
         record["survey"] = {"clusters": int(survey.cluster.max()) + 1, "effective_share": survey.effective_share}
-    return with_cautions(record, _cautions(problem))
+    return with_cautions(record | truth_of(problem), _cautions(problem))
 
 
 def _scores(problem: Problem, log_likelihood: float, criteria: dict[str, float]) -> dict[str, float]:

@@ -13,6 +13,8 @@ from neighbourhoods.choice.parameters import DISTRICT_SD, LAMBDA, SIGNS, corr_na
 from neighbourhoods.choice.sequences import Occasions
 from neighbourhoods.choice.start_columns import with_start_columns
 from neighbourhoods.choice.terms import PARTS, Term, expand_categories, parse_formula
+from neighbourhoods.choice.truth import KEY as TRUTH
+from neighbourhoods.choice.truth import truth_with
 from neighbourhoods.choice.utility import ORIGIN, Utility, evaluate, names_read
 from neighbourhoods.errors import InputError, caution, listing, notice, suggest
 from neighbourhoods.estimation import records as reading
@@ -40,6 +42,10 @@ class Problem:
     ----------
     data, area_waves, pair_table
         The columns of the user's tables that are used, to be stored with the fit.
+    table
+        All the columns of the user's data.
+    truth
+        What a simulated panel says of how it was made, as yet unchecked.
     parameters, sampled_names
         The population's parameters, in the user's order and in the samplers'.
     random
@@ -82,6 +88,9 @@ class Problem:
         area_columns = [*geography.areas.columns, *changing]
         headers = [one.header for one in pairs_of(geography).measures.values()]
         table, self.source = read_data(data, settings, written, geography, [*area_columns, *measures, *headers])
+        self.table = table
+        self.truth = None if stored else truth_with(data)
+        table.attrs.pop(TRUTH, None)
         self.numbered = {name: name in table and tables.were_numbers(table, name) for name in ("household", "area")}
         derived = Derived(names_read(written), table, area_columns, changing)
         area_columns += derived.of_areas

@@ -14,6 +14,7 @@ from neighbourhoods.choice.experience import LIVED_BEFORE, PREVIOUS
 from neighbourhoods.choice.random_numbers import Streams
 from neighbourhoods.choice.sources import read_behaviour
 from neighbourhoods.choice.start_columns import start_column_gaps, with_start_columns
+from neighbourhoods.choice.truth import with_truth
 from neighbourhoods.choice.utility import ORIGIN, Utility, names_read
 from neighbourhoods.errors import InputError, listing, notice
 from neighbourhoods.geography.areas import Geography, declared_codes, pairs_of, require_columns
@@ -126,4 +127,4 @@ def simulate_panel(
         return panel
 
     with Progress("Simulating panels", replicates, progress) as bar:
-        return pd.concat(threads.each(replicate, range(replicates)), ignore_index=True)
+        return with_truth([*threads.each(replicate, range(replicates))], behaviour, seed, geography, utility, groupings)
