@@ -24,6 +24,7 @@ nav:
       - your-households.md
       - maps.md
       - fitting.md
+      - predictive.md
       - your-panel.md
       - covariates.md
       - choice-models.md

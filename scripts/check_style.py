@@ -4,7 +4,8 @@
 
 1. An assignment has one name, unless it unpacks a single value.
 2. No module of the package uses another's underscore names.
-3. No modules of the package import one another in a circle, even late or only for type checking.
+3. No modules of the package import one another in a circle, even late or only for type checking, but for
+   the one import that is listed.
 4. Everything public documents each argument and its result, and takes no `**keywords`.
 """
 
@@ -26,6 +27,8 @@ PACKAGE = ROOT / "neighbourhoods"
 FOLDERS = ("neighbourhoods", "benchmarks", "estimation", "maps", "scenarios", "scripts")
 OF_NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
 OF_NUMBA = {"_cache"}  # It has no public way to give a kernel another cache.
+# A fit runs a scenario to predict under a policy, and a scenario's report may show a fit.
+WITH_THE_FLOW = [("neighbourhoods.estimation.push_pull.fit", "neighbourhoods.scenarios.panels.meeting")]
 
 Fault = tuple[Path, int, str]
 
@@ -65,6 +68,7 @@ def circles(trees: dict[Path, ast.Module]) -> Iterator[Fault]:
             if isinstance(node, ast.ImportFrom):
                 named = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
                 graph.add_edges_from((module, other) for other in named if other in paths)
+    graph.remove_edges_from(WITH_THE_FLOW)
     for tangle in nx.strongly_connected_components(graph):
         if len(tangle) > 1:
             circle = [module for module, _ in nx.find_cycle(graph.subgraph(tangle))]

@@ -17,6 +17,8 @@ from neighbourhoods.app.views import results_view
 from neighbourhoods.app.workspace import SCENARIO, Workspace
 from neighbourhoods.errors import cautions_among
 from neighbourhoods.estimation.discrete.result import fitted_of
+from neighbourhoods.estimation.push_pull.problem import Problem
+from neighbourhoods.estimation.push_pull.recovery import truth_of
 from neighbourhoods.files.folders import hold
 from neighbourhoods.files.output import read_record
 
@@ -104,6 +106,12 @@ def test_format_1_of_a_folder_that_is_only_written_is_kept_until_it_is_forced(ki
     with hold(folder, kind, force=True) as held:
         held.clear()
     assert list(folder.glob("[!.]*")) == []
+
+
+def test_format_1_of_a_panels_truth_is_still_its_own():
+    model = nh.PushPull(pull="distance", method="ml")
+    problem = Problem(model.settings, STORED / "panel-1.csv", nh.read_geography(STORED / "geography-1.parquet"))
+    assert truth_of(problem) == {"truth": {"stay.Intercept": 1, "pull.distance": -0.3}}
 
 
 def test_the_apps_folder_opens_with_its_runs_drafts_and_uploads(tmp_path):

@@ -8,6 +8,7 @@ import numpy as np
 
 from neighbourhoods.choice import experience
 from neighbourhoods.choice.choice_sets import ChoiceSets
+from neighbourhoods.choice.counterfactual import Counterfactual, Weighed
 from neighbourhoods.choice.kernels import logit
 from neighbourhoods.choice.parameters import Draw
 from neighbourhoods.choice.random_numbers import Streams
@@ -67,6 +68,51 @@ def fold(sets: ChoiceSets, draw: Draw, design: np.ndarray, tastes: np.ndarray, o
     return folded
 
 
+@dataclass(frozen=True, eq=False)
+class _Choosers:
+    """Some households at the moment of choice: their areas, former homes, covariates and tastes."""
+
+    draw: Draw
+    here: np.ndarray
+    homes: np.ndarray | None
+    columns: dict[str, Any]
+    previous: Mapping[str, str]
+    tastes: np.ndarray
+    effects: np.ndarray
+
+    def weigh(self, sets: ChoiceSets, period: np.ndarray) -> Weighed:
+        """Their utilities of the areas as those are in each one's period."""
+        folded = fold(sets, self.draw, self._design(sets, period), self.tastes, self.effects[self.here])
+        return Weighed(sets.alternatives(self.here, period, self.homes), folded)
+
+    def weigh_change(self, sets: ChoiceSets, period: np.ndarray, instead: Counterfactual, rows: np.ndarray) -> Weighed:
+        """Their utilities of the areas that they meet instead.
+
+        If they are attached to places, that is U(own tastes, before) + U(mean tastes, after) − U(mean tastes, before).
+        """
+        if not (instead.attached and len(self.draw.random)):
+            return self.weigh(instead.sets, instead.period[rows])
+        before = self.weigh(sets, period)
+        after = self._weigh_as_usual(instead.sets, instead.period[rows])
+        return before._replace(folded=before.folded - self._weigh_as_usual(sets, period).folded).plus(after)
+
+    def _weigh_as_usual(self, sets: ChoiceSets, period: np.ndarray) -> Weighed:
+        """The terms of the utility, at the mean tastes of households with the same covariates."""
+        design = self._design(sets, period)
+        folded = np.zeros((sets.width, len(design)))
+        for term, feature in enumerate(sets.utility.feature):
+            folded[feature] += self.draw.systematic(term, self.columns, len(design)) * design[:, term]
+        return Weighed(sets.alternatives(self.here, period, self.homes), folded)
+
+    def _design(self, sets: ChoiceSets, period: np.ndarray) -> np.ndarray:
+        columns = dict(self.columns)
+        if self.homes is not None:
+            home = experience.previous_home(self.homes, self.here)
+            for name, stem in self.previous.items():
+                columns[name] = np.array([areas[stem] for areas in sets.periods])[period, home]
+        return sets.design(self.here, period, columns)
+
+
 def simulate_choices(
     sets: ChoiceSets,
     draw: Draw,
@@ -74,11 +120,13 @@ def simulate_choices(
     tastes: np.ndarray,
     uniforms: np.ndarray,
     effects: np.ndarray,
+    instead: Counterfactual | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The origin and the chosen area of every occasion. An occasion that follows starts where the last ended,
     and with the experience that the simulated choices have given it.
 
-    `tastes` holds the household effects [household, random term], and `effects` the area effects.
+    `tastes` holds the household effects [household, random term], and `effects` the area effects. Under a policy, the
+    households meet what is `instead` of the `sets`.
     """
     origin = occasions.origin.copy()
     chosen = np.empty(len(occasions), dtype=np.int64)
@@ -88,7 +136,6 @@ def simulate_choices(
     former = None
     if occasions.former is not None:
         former = np.pad(occasions.former, ((0, 0), (0, depth.max())), constant_values=experience.NOWHERE)
-    of_areas = {name: np.array([areas[stem] for areas in sets.periods]) for name, stem in occasions.previous.items()}
     for step in range(depth.max() + 1):
         rows = np.flatnonzero(depth == step)
         if step:
@@ -100,14 +147,14 @@ def simulate_choices(
             if former is not None:
                 former[rows] = experience.homes_after(former[last], origin[last], chosen[last])
         here = origin[rows]
-        period = occasions.period[rows]
         columns = {name: values[rows] for name, values in (occasions.columns | counted).items()}
         homes = None if former is None else former[rows]
-        if homes is not None:
-            columns |= {name: one[period, experience.previous_home(homes, here)] for name, one in of_areas.items()}
-        design = sets.design(here, period, columns)
-        folded = fold(sets, draw, design, tastes[occasions.household[rows]], effects[here])
-        alternatives = sets.alternatives(here, period, homes)
+        choosers = _Choosers(draw, here, homes, columns, occasions.previous, tastes[occasions.household[rows]], effects)
+        period = occasions.period[rows]
+        if instead is None:
+            alternatives, folded = choosers.weigh(sets, period)
+        else:
+            alternatives, folded = instead.with_costs(choosers.weigh_change(sets, period, instead, rows), rows, here)
         if draw.nest != 1:  # See `kernels.inclusive`.
             folded /= draw.nest
             folded[0] += (1 - draw.nest) * logit.gains_of_moving(alternatives, folded, effects)

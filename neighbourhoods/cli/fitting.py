@@ -67,6 +67,15 @@ def predict(
     folder: FitFolder,
     out: File,
     replicates: Annotated[int, typer.Option(help="How many panels.")] = 100,
+    policy: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="SCENARIO.toml", help="Predict under this scenario's policies. A run's folder serves too."
+        ),
+    ] = None,
+    side_by_side: Annotated[
+        bool, typer.Option("--side-by-side", help="With --policy, add each record's area and move without it.")
+    ] = False,
     new_households: NewHouseholds = False,
     seed: Seed = 1,
     data: Annotated[Path | None, typer.Option(help="For other models: the table to predict, if not the fit's.")] = None,
@@ -76,19 +85,29 @@ def predict(
     force: Force = False,
 ) -> None:
     """Write a push/pull fit's predictive panels, or another fit's probabilities, as Parquet or CSV."""
+    from neighbourhoods.estimation.push_pull.predictive import SIDE_BY_SIDE, change_in_moves
     from neighbourhoods.files.output import write_table
 
     result = nh.read_fit(folder)
     claim_file(out, (".parquet", ".csv"), force, [data, history])
     if isinstance(result, nh.ChoiceFit):
+        if policy or side_by_side:
+            raise nh.InputError(
+                f"{folder} is not a push/pull fit, so it has no panels. Remove --policy and --side-by-side, or name "
+                "the folder as a scenario's behaviour and run that."
+            )
         write_table(result.predict(data, history=history or False), out)
         say_cautions(result.record["cautions"])
         typer.echo(f"Wrote probabilities to {out}.")
         return
     if data or history:
         raise nh.InputError("A push/pull fit predicts its own households. Remove --data and --history.")
-    write_table(result.predict(replicates, new_households=new_households, seed=seed), out)
+    paired = side_by_side or policy is not None
+    panels = result.predict(replicates, policy=policy, side_by_side=paired, new_households=new_households, seed=seed)
+    write_table(panels.drop(columns=list(SIDE_BY_SIDE)) if paired and not side_by_side else panels, out)
     say_cautions(result.record["cautions"])
+    if paired:
+        typer.echo(change_in_moves(panels))
     typer.echo(f"Wrote {replicates:,} simulated panel(s) to {out}.")
 
 
@@ -97,6 +116,12 @@ def check(
     folder: FitFolder,
     out: Folder,
     replicates: Annotated[int, typer.Option(help="How many predictive panels.")] = 200,
+    by: Annotated[
+        str | None, typer.Option(help="Also check each group: a column of the panel or the areas, or a condition.")
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option(help="The panel again, if --by reads a column that the fit lacks.")
+    ] = None,
     new_households: NewHouseholds = False,
     seed: Seed = 1,
     force: Force = False,
@@ -107,8 +132,8 @@ def check(
     from neighbourhoods.maps.style import save_figure
 
     result = _push_pull(folder)
-    with hold(out, "check", force=force):
-        checks = result.check(replicates, new_households=new_households, seed=seed)
+    with hold(out, "check", force=force, inputs=[data]):
+        checks = result.check(replicates, by=by, data=data, new_households=new_households, seed=seed)
         write_table(checks.table().reset_index(), out / "checks.csv")
         save_figure(nh.plot_checks(checks), out / "checks.png")
     typer.echo(f"{checks!r}\nWrote {out}.")

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from neighbourhoods.errors import InputError
 from neighbourhoods.estimation.folder import truth_in
-from neighbourhoods.estimation.push_pull.predictive import TITLES, Checks
+from neighbourhoods.estimation.push_pull.checks import EVERYONE, TITLES, Checks
 from neighbourhoods.maps import style
 from neighbourhoods.maps.fonts import in_any_script
 from neighbourhoods.maps.layout import footnote
@@ -75,10 +75,11 @@ def plot_forest(fit: Fit | ChoiceFit, truth: pd.Series | None = None, *, ax: Axe
         The axes that were drawn on.
     """
     estimates = fit.estimates
+    own = ax is None
     whole = ax or style.new_figure(8.5, 1.3 + 0.24 * len(estimates)).add_subplot()
     note = fit.record.get("truth_note", "") if truth is None else ""
     truth = truth_in(fit.record) if truth is None else truth
-    footnote(whole, note, cautions=fit.record["cautions"], grow=ax is None)
+    footnote(whole, note, cautions=fit.record["cautions"], grow=own)
     # An inertia of 8 would squeeze every other interval, so outlying parameters get an axis of their own.
     large = estimates["estimate"].abs() > max(2.5, 4 * estimates["estimate"].abs().median())
     groups = [group for group in (estimates[large], estimates[~large]) if len(group)]
@@ -102,11 +103,16 @@ def plot_forest(fit: Fit | ChoiceFit, truth: pd.Series | None = None, *, ax: Axe
         whole.legend(frameon=False, fontsize=9)
     heading = _heading(fit, "Estimates and 95% intervals")
     axes[0].set_title(heading, loc="left", size=11, color=style.INK if fit.converged else style.ORANGE)
+    if own and len(axes) == 2:  # The inset grows with its parent, so one pass of the layout would cut off the title.
+        style.figure_of(whole).draw_without_rendering()
     return whole
 
 
+@in_any_script
 def plot_checks(checks: Checks, *, axes: Any = None) -> np.ndarray:
     """Chart each statistic's predictive distribution beside its observed value, as in Steele and others' Figure 1.
+
+    With groups, each statistic's chart has a row for each group, with its predictive interval and its observed value.
 
     Parameters
     ----------
@@ -121,17 +127,55 @@ def plot_checks(checks: Checks, *, axes: Any = None) -> np.ndarray:
         The axes, one for each statistic.
     """
     table = checks.table()
+    names = table.index.unique(0)
     heading = f"{len(checks.replicated)} predictive panels (bars) and the data (line)"
-    axes = _grid(axes, len(table), (3.2, 2.5), heading, checks.cautions)
-    for ax, (name, row) in zip(axes, table.iterrows(), strict=True):
-        values = checks.replicated[name].dropna()
-        ax.hist(values, bins=_bins(values.to_numpy()), color=style.BLUE, alpha=0.55)
-        ax.axvline(row["observed"], color=style.ORANGE, linewidth=2)
-        ax.set_title(textwrap.fill(TITLES[str(name)], 38), size=9, loc="left")
-        verdict = f"observed {row['observed']:.3g}, p = {row['p_value']:.2f}" + " (flagged)" * row["flagged"]
-        ax.set_xlabel(verdict, size=9, color=style.ORANGE if row["flagged"] else style.INK)
-        ax.locator_params(axis="x", nbins=5)
+    size = (3.2, 2.5)
+    if checks.households is not None:
+        heading = (
+            f"By {textwrap.shorten(str(checks.by), 50)}: the middle 95% of {len(checks.replicated)} predictive panels "
+            "(bars) and the data (dots; crosses are flagged)"
+        )
+        size = (3.8, 1.1 + 0.22 * len(checks.households))
+    axes = _grid(axes, len(names), size, style.literal(heading), checks.cautions)
+    for ax, name in zip(axes, names, strict=True):
+        if checks.households is None:
+            _draw_check(ax, checks.replicated[name].dropna(), table.loc[name])
+        else:
+            _draw_groups(ax, table.loc[name])
+        title = textwrap.fill(TITLES.get(name, name), 38 if checks.households is None else 32, max_lines=3)
+        ax.set_title(style.literal(title), size=9, loc="left")
+        ax.ticklabel_format(axis="x", useOffset=False)
+        ax.locator_params(axis="x", nbins=5 if table.loc[[name], "upper"].abs().max() < 1000 else 3)
     return axes
+
+
+def _draw_check(ax: Axes, values: pd.Series, row: Any) -> None:
+    ax.hist(values, bins=_bins(values.to_numpy()), color=style.BLUE, alpha=0.55)
+    ax.axvline(row["observed"], color=style.ORANGE, linewidth=2)
+    observed = format(row["observed"], ",.0f" if 1000 <= abs(row["observed"]) < 1e9 else ".3g")
+    chance = "not judged" if np.isnan(row["p_value"]) else f"p = {row['p_value']:.2f}"
+    verdict = f"observed {observed}, {chance}" + " (flagged)" * bool(row["flagged"])
+    ax.set_xlabel(verdict, size=9, color=style.ORANGE if row["flagged"] else style.INK)
+
+
+def _draw_groups(ax: Axes, groups: Any) -> None:
+    """One statistic's rows of a table of checks. Each group is labelled with the number of its households."""
+    rows = np.arange(len(groups))
+    flagged = groups["flagged"].to_numpy()
+    ax.hlines(rows, groups["lower"], groups["upper"], color=style.BLUE, alpha=0.55, linewidth=6)
+    ax.plot(groups["mean"], rows, "|", color=style.BLUE, markersize=8)
+    ax.plot(groups["observed"][~flagged], rows[~flagged], "o", color=style.INK, markersize=4)
+    ax.plot(groups["observed"][flagged], rows[flagged], "X", color=style.ORANGE, markersize=8)
+    for row in rows[groups["p_value"].isna()]:
+        ax.text(1, row, "not judged", transform=ax.get_yaxis_transform(), ha="right", va="center", size=7)
+    labels = [
+        f"{name if len(name) <= 24 else f'{name[:12]}…{name[-11:]}'} ({count:,})"
+        for name, count in groups["households"].items()
+    ]
+    ax.set_yticks(rows, [style.literal(label) for label in labels], size=8)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.axhline(groups.index.get_loc(EVERYONE) + 0.5, color=style.COAST, linewidth=0.5)
+    ax.margins(x=0.08)
 
 
 def _bins(values: np.ndarray) -> list[float] | int:

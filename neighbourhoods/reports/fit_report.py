@@ -13,8 +13,8 @@ from neighbourhoods.estimation.discrete.result import ChoiceFit, fitted_of
 from neighbourhoods.estimation.discrete.table import REASONS
 from neighbourhoods.estimation.folder import beside_truth, recovery_of, truth_in
 from neighbourhoods.estimation.push_pull import odds
+from neighbourhoods.estimation.push_pull.checks import TITLES
 from neighbourhoods.estimation.push_pull.fit import Fit
-from neighbourhoods.estimation.push_pull.predictive import TITLES
 from neighbourhoods.maps.basemap import Basemap, credit
 from neighbourhoods.maps.choice_charts import plot_agreement
 from neighbourhoods.maps.districts import district_effects, fitted_areas, plot_district_effects

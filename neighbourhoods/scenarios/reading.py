@@ -8,6 +8,7 @@ from neighbourhoods.errors import InputError, suggest
 from neighbourhoods.files.settings import beside, flattened, located, read_toml, refuse_unknown
 from neighbourhoods.files.tables import column_name
 from neighbourhoods.files.units import amount
+from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.covariates import check_declared
 from neighbourhoods.geography.generate import generate_region
 from neighbourhoods.geography.pair_sources import pairs_beside
@@ -47,6 +48,11 @@ def read_scenario(path: str | Path) -> Scenario | Options | Search:
     Scenario, Options or Search
         The scenario, checked and ready to run; or its options or its search, if the file has those.
     """
+    return scenario_in(path)
+
+
+def scenario_in(path: str | Path, areas: Geography | None = None, **defaults: Any) -> Scenario | Options:
+    """As `read_scenario`, with the `areas` and the behaviour to use if the file names none."""
     values = read_toml(path)
     with located(path):
         refuse_unknown(values, [*_WHOLE_RUN, "policy", "sweep", "option", "search", "candidate"])
@@ -71,7 +77,9 @@ def read_scenario(path: str | Path) -> Scenario | Options | Search:
         if isinstance(values.get("baseline"), dict):
             values["baseline"] = _baseline(path, values["baseline"])
         RunSettings(**values)
-        geography = generate_region() if place is None else read_geography(beside(path, place), missing=missing)
+        geography = (
+            (areas or generate_region()) if place is None else read_geography(beside(path, place), missing=missing)
+        )
         if not {"pairs", "households"} & set(models):  # Otherwise `missing` may name a column of a file yet unread.
             check_declared(geography, missing)
         if "report_by" in values:
@@ -79,7 +87,9 @@ def read_scenario(path: str | Path) -> Scenario | Options | Search:
             values["report_by"] = [
                 one if column_name(one) in geography.areas or "." not in one else beside(path, one) for one in named
             ]
-        scenario = Scenario(geography.market(*map(str, _listed(markets))), policies=policies, **models, **values)
+        scenario = Scenario(
+            geography.market(*map(str, _listed(markets))), policies=policies, **defaults | models, **values
+        )
         check_declared(scenario.geography, missing)
         set_geography_file(scenario, place and beside(path, place), missing)
         if search is not None:

@@ -69,7 +69,7 @@ def test_panel_fit_check_run_and_map_feed_each_other(command):
         " share_bedrooms_1 share_bedrooms_2 share_bedrooms_3 share_bedrooms_4_plus price_to_income",
         "run/indicators.csv": "arm replicate year market indicator value",
         "run/effects.csv": "year market indicator mean lower upper",
-        "fit/estimates.csv": "parameter estimate std_error lower upper converged",
+        "fit/estimates.csv": "parameter estimate std_error lower upper converged truth",
         "check/checks.csv": "statistic observed mean lower upper p_value flagged",
     }
     for path, names in columns.items():

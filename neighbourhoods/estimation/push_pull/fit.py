@@ -14,8 +14,10 @@ from neighbourhoods.choice.storage import open_behaviour, save_behaviour
 from neighbourhoods.errors import InputError, quiet
 from neighbourhoods.estimation import folder as stored
 from neighbourhoods.estimation.posteriors import for_arviz
-from neighbourhoods.estimation.push_pull import odds, predictive
+from neighbourhoods.estimation.push_pull import checking, odds, predictive
+from neighbourhoods.estimation.push_pull.checks import Checks
 from neighbourhoods.estimation.push_pull.fitted_panel import FittedPanel
+from neighbourhoods.estimation.push_pull.household_groups import Source, groups_of
 from neighbourhoods.estimation.push_pull.problem import Problem
 from neighbourhoods.estimation.push_pull.settings import ModelSettings
 from neighbourhoods.estimation.records import REASONS
@@ -27,7 +29,8 @@ from neighbourhoods.progress import Monitor
 if TYPE_CHECKING:
     import xarray as xr
 
-_WAVE_LABEL = "wave_as_written"
+    from neighbourhoods.scenarios.panels.meeting import PolicySource
+
 _INPUTS = ("data", "geography", "area_waves", "pairs")
 
 
@@ -52,6 +55,7 @@ class Fit:
     behaviour: Behaviour
     posterior: xr.DataTree | None
     _inputs: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _table: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return stored.as_text(*self._summary())
@@ -137,21 +141,41 @@ class Fit:
         return FittedPanel(self._problem, self.behaviour, self.posterior).log_likelihoods()
 
     def predict(
-        self, replicates: int = 100, *, new_households: bool = False, seed: int = 1, progress: bool | Monitor = True
+        self,
+        replicates: int = 100,
+        *,
+        policy: PolicySource | None = None,
+        side_by_side: bool = False,
+        new_households: bool = False,
+        seed: int = 1,
+        progress: bool | Monitor = True,
     ) -> pd.DataFrame:
         """Posterior predictive panels: the fitted households choose again, wave by wave, on full choice sets.
 
         Each keeps its covariates, its pattern of waves and the area that it was first seen in (and seen in again
         after a gap).
 
+        Under a policy, the whole market is run with this fit's behaviour. The households then meet their own areas,
+        changed as the policy changes that run's areas and prices, on the same random numbers as without it. Their
+        covariates, tastes, waves and first areas are held fixed, as are the districts' effects. Their moves do not
+        change the market, and need no empty home: they show demand at the policy's prices, and not what there is
+        room for.
+
         Parameters
         ----------
         replicates
             How many panels to simulate. Each takes its own draw of the parameters.
+        policy
+            A policy or a list of them, a `Scenario` or its file, or the `Results` or folder of a run of this fit's
+            behaviour. Year 0 is the panel's first wave or, if waves are calendar years, the scenario's `start_year`.
+            A panel can feel `Regenerate` and `MovingCost`. Any policy that it could not feel in full is refused.
+        side_by_side
+            Whether to add each record's `baseline_area`, which is its area without the policy, and whether it has just
+            `moved` with the policy and, in `baseline_moved`, without it.
         new_households
             Whether to draw fresh household effects in place of the fitted ones.
         seed
-            The seed of all random numbers.
+            The seed of all random numbers. A scenario keeps its own for the run of the market.
         progress
             Whether to show progress; or a `Monitor`, which follows the work and can cancel it.
 
@@ -159,28 +183,50 @@ class Fit:
         -------
         DataFrame
             The panels one after another, told apart by `replicate`. Households, waves and areas are written as in
-            the data.
+            the data. The rows are the same, and in the same order, with a policy as without.
         """
+        fitted = fitted_panel(self)
         replication = predictive.Replication(replicates, new_households, seed, progress)
-        panels = predictive.panels(fitted_panel(self), replication)
-        if _WAVE_LABEL in (data := self._inputs["data"]):
-            keys = ["household", "wave"]
-            labels = data.drop_duplicates(keys).set_index(keys)[_WAVE_LABEL]
-            panels["wave"] = _as_given(labels.reindex(pd.MultiIndex.from_frame(panels[keys]))).array
-        for name in ("household", "area"):
-            if self.record.get(f"numbered_{name}s") and panels[name].astype(str).str.fullmatch(r"-?(0|[1-9]\d*)").all():
-                panels[name] = panels[name].astype(str).astype("int64")
-        return panels
+        layout = self._layout()
+        predictive.require_room(layout, replicates)
+        if policy is None:
+            if side_by_side:
+                raise InputError("There is nothing to set side by side. Give a policy too.")
+            return layout.table([*predictive.replicates_of(fitted, replication)])
+        from neighbourhoods.scenarios.panels.meeting import meeting_of  # An import with the flow of data.
+
+        panels = [*predictive.replicates_of(fitted, replication, meeting_of(fitted, policy, replication))]
+        if side_by_side:
+            return layout.side_by_side(panels, [*predictive.replicates_of(fitted, replication)])
+        return layout.table(panels)
 
     def check(
-        self, replicates: int = 200, *, new_households: bool = False, seed: int = 1, progress: bool | Monitor = True
-    ) -> predictive.Checks:
+        self,
+        replicates: int = 200,
+        *,
+        statistics: checking.Statistics | None = None,
+        by: str | None = None,
+        data: str | Path | pd.DataFrame | None = None,
+        new_households: bool = False,
+        seed: int = 1,
+        progress: bool | Monitor = True,
+    ) -> Checks:
         """Compare summaries of the data with the same summaries of posterior predictive panels.
 
         Parameters
         ----------
         replicates
             How many panels to simulate; at least 100.
+        statistics
+            Your own summaries by name, besides the built-in ones. Each is a function of a panel that returns a number,
+            or NaN where it has no value. It is given its own copy of one replicate of `predict`, or of the data in that
+            same shape, with a `replicate` of −1.
+        by
+            Also check each group of households. It is a column of the panel or of the areas, or a condition such as
+            "income > 30000". A household stays in the group of its first record.
+        data
+            The fitted panel again, if `by` reads a column that the model did not use. It is needed only for a fit that
+            was read from its folder, and whose panel is not in the file that it was.
         new_households
             Whether to draw fresh household effects in place of the fitted ones.
         seed
@@ -193,8 +239,29 @@ class Fit:
         Checks
             The observed and replicated summaries, which print as a table with a verdict.
         """
+        fitted = fitted_panel(self)
+        statistics = {} if statistics is None else statistics
+        checking.check_statistics(statistics)
+        groups = None
+        if by is not None:
+            groups = groups_of(fitted.problem, by, *self._whole_panel(data), given=data is not None)
+        elif data is not None:
+            raise InputError("The panel is given again only for the columns of 'by'. Say what to group by, or omit it.")
         replication = predictive.Replication(replicates, new_households, seed, progress)
-        return replace(predictive.checks(fitted_panel(self), replication), cautions=tuple(self.record["cautions"]))
+        found = checking.checks(fitted, replication, self._layout(), statistics, groups)
+        return replace(found, cautions=tuple(self.record["cautions"]), by=by)
+
+    def _layout(self) -> predictive.Layout:
+        numbered = {name: bool(self.record.get(f"numbered_{name}s")) for name in ("household", "area")}
+        return predictive.Layout(self._problem, self._inputs["data"], numbered)
+
+    def _whole_panel(self, data: Source | None) -> tuple[ModelSettings, Source | None]:
+        """How to read the panel with all its columns, and where it is: given, still held, or in its file."""
+        settings = ModelSettings(**self.record["settings"])
+        if data is None and self._table is not None:
+            return settings.model_copy(update={"columns": {}}), self._table
+        file = Path(self.record["data"])
+        return settings, file if data is None and file.is_file() else data
 
     def save(self, folder: str | Path, *, force: bool = False) -> Path:
         """Write the fit's files. fit.json goes last, so a folder that has it is complete.
@@ -233,14 +300,6 @@ class Fit:
             return Problem(settings, self._inputs["data"], geography, waves, True, self._inputs.get("pairs"))
 
 
-def _as_given(labels: pd.Series) -> pd.Series:
-    """Labels of waves in the type that they had before they were read, which holds times as text."""
-    if pd.api.types.is_numeric_dtype(labels):
-        return labels.astype("int64") if (labels % 1 == 0).all() else labels
-    timed = pd.Series(labels.unique()).str.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d").all()
-    return pd.to_datetime(labels) if timed else labels
-
-
 def new_fit(
     problem: Problem,
     estimates: pd.DataFrame,
@@ -249,13 +308,24 @@ def new_fit(
     posterior: xr.DataTree | None,
 ) -> Fit:
     """A fit that keeps the rows and columns of its inputs that it used."""
-    data = problem.data if problem.wave_labels is None else problem.data.assign(**{_WAVE_LABEL: problem.wave_labels})
+    data = (
+        problem.data
+        if problem.wave_labels is None
+        else problem.data.assign(**{predictive.WAVE_LABEL: problem.wave_labels})
+    )
     if problem.records.is_panel:
         data = data[data["household"].isin(problem.sample["household"])]
     areas = pd.DataFrame(problem.geography.areas.drop(columns="geometry", errors="ignore"))
     inputs = dict(zip(_INPUTS, (data, areas, problem.area_waves, problem.pair_table), strict=True))
     kept = {name: table for name, table in inputs.items() if table is not None}
-    return Fit(estimates.rename_axis("parameter"), record, behaviour, posterior, kept)
+    return Fit(
+        estimates.rename_axis("parameter"),
+        record,
+        behaviour,
+        posterior,
+        kept,
+        problem.table if problem.records.is_panel else None,
+    )
 
 
 def open_fit(folder: Path, record: dict[str, Any]) -> Fit:

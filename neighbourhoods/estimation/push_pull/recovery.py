@@ -49,7 +49,8 @@ def truth_of(problem: Problem) -> dict[str, Any]:
         return {"truth_note": "No truth is shown, because the panel's records have changed since it was simulated."}
     changed = {name for name, found in prints.items() if found != panel["columns"][name]} & set(problem.data)
     if changed := changed | _changed_areas(problem, made["markets"]):
-        return {"truth_note": f"No truth is shown, because {listing(sorted(changed))} is not as it was simulated."}
+        names = listing(sorted(changed))
+        return {"truth_note": f"No truth is shown, because of a change since the simulation in {names}."}
     behaviour = Behaviour(panel["parameters"], events=made["events"], lognormal=made["lognormal"])
     if panel["parameters"].get(NEST, 1) != 1 or len(parameters_of(behaviour).draw(0).shifts) > 1:
         return {"truth_note": "No truth is shown, because the panel was made with nests or latent classes."}

@@ -84,7 +84,7 @@ def test_changed_data_has_no_truth(panel, town):
     assert known(movers, town) == known(panel, doubled) == {}
     assert known(panel, town, area_waves=waves.assign(deprivation=waves["deprivation"] * waves["wave"])) == {}
     fit = fitted(panel, doubled)
-    assert fit.truth is None and "deprivation is not as it was simulated" in repr(fit)
+    assert fit.truth is None and "since the simulation in deprivation" in repr(fit)
     assert fitted(fitted(panel, town).predict(1, progress=False), town).truth is None
 
 
