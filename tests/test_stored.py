@@ -12,9 +12,10 @@ import pytest
 
 import neighbourhoods as nh
 from neighbourhoods.app.drafts import Draft
+from neighbourhoods.app.run_folders import SCENARIO
 from neighbourhoods.app.scenario_files import read_draft
-from neighbourhoods.app.views import results_view
-from neighbourhoods.app.workspace import SCENARIO, Workspace
+from neighbourhoods.app.views import finished_view
+from neighbourhoods.app.workspace import Workspace
 from neighbourhoods.errors import cautions_among
 from neighbourhoods.estimation.discrete.result import fitted_of
 from neighbourhoods.estimation.push_pull.problem import Problem
@@ -123,6 +124,6 @@ def test_the_apps_folder_opens_with_its_runs_drafts_and_uploads(tmp_path):
     for name, kind in {"run-1": nh.Build, "run-2": nh.RentCap}.items():
         values, _ = read_draft(workspace.run_folder(name) / SCENARIO, workspace)
         assert [type(policy) for policy in Draft(values, workspace).scenario().policies] == [kind]
-    shown = json.loads(results_view(nh.read_results(workspace.run_folder("run-1")), "run-1"))
+    shown = json.loads(finished_view(workspace.run_folder("run-1"), ""))
     assert "targets 1 of the 4 areas" in shown["html"]
     assert workspace.new_run("") == "run-3"

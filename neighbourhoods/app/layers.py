@@ -28,7 +28,8 @@ def layer_of_file(path: Path, geography: Geography) -> dict[str, Any]:
     """The shapes or points of a file that lie near some markets."""
     name = shown_name(path)
     with quiet():
-        table, _ = shapes.read_any(path)
+        table = shapes.read_shapes(path)  # A map file need have no columns, which a table must.
+        table = shapes.read_any(path)[0] if table is None else table
     given = _shapes_in(table, name)
     if given.crs is not None and given.crs.is_geographic and np.abs(given.total_bounds).max() > 360:
         given = given.set_crs(None, allow_override=True)  # GeoJSON that names no system is taken for degrees.
@@ -80,7 +81,7 @@ def _shapes_in(table: pd.DataFrame, name: str) -> gpd.GeoSeries:
 
 
 def _labels_in(table: pd.DataFrame) -> pd.Series:
-    column = next((name for pattern in _NAMES for name in table if re.fullmatch(pattern, name)), None)
+    column = next((name for pattern in _NAMES for name in table if re.fullmatch(pattern, str(name).lower())), None)
     return (
         table.reindex(columns=[column])[column].astype("string").fillna("").str.slice(0, _LONGEST_LABEL).astype(object)
     )

@@ -35,10 +35,12 @@ class Counterfactual:
         Whether a household's own departure from the mean taste stays with areas as they were, so that every change
         is valued at the mean taste of households like it.
     housing_cost, cost_weight
-        What higher prices take from the utility of living in each area [period, area], for a utility with no term in
-        price; and how many times that each occasion's household feels it.
+        What higher prices, less any subsidy, take from the utility of living in each area [period, area], beyond any
+        term in price; and how many times that each occasion's household feels it.
     moving_cost
         What is taken from the utility of any move from each area [period, area].
+    attraction
+        What is added to the utility of a move into each area [period, area].
     """
 
     sets: ChoiceSets
@@ -47,14 +49,19 @@ class Counterfactual:
     housing_cost: np.ndarray
     cost_weight: np.ndarray
     moving_cost: np.ndarray
+    attraction: np.ndarray
 
     def with_costs(self, weighed: Weighed, rows: np.ndarray, origin: np.ndarray) -> Weighed:
-        """The utilities on some occasions, less the costs of housing and of moving."""
+        """The utilities on some occasions, less the costs of housing and of moving, and with any attraction."""
         period = self.period[rows]
         weighed.folded[0] += self.moving_cost[period, origin]
-        if not self.housing_cost.any():
-            return weighed
         weight = self.cost_weight[rows]
         starts = period * self.housing_cost.shape[1] + weighed.alternatives.first
-        costs = weighed.alternatives._replace(values=self.housing_cost.ravel(), starts=starts[:, None])
-        return weighed.plus(Weighed(costs, np.array([-weight * self.housing_cost[period, origin], -weight])))
+        for values, staying, moving in (
+            (self.housing_cost, -weight * self.housing_cost[period, origin], -weight),
+            (self.attraction, np.zeros(len(rows)), np.ones(len(rows))),
+        ):
+            if values.any():
+                feature = weighed.alternatives._replace(values=values.ravel(), starts=starts[:, None])
+                weighed = weighed.plus(Weighed(feature, np.array([staying, moving])))
+        return weighed

@@ -51,7 +51,7 @@ def read_scenario(path: str | Path) -> Scenario | Options | Search:
     return scenario_in(path)
 
 
-def scenario_in(path: str | Path, areas: Geography | None = None, **defaults: Any) -> Scenario | Options:
+def scenario_in(path: str | Path, areas: Geography | None = None, **defaults: Any) -> Scenario | Options | Search:
     """As `read_scenario`, with the `areas` and the behaviour to use if the file names none."""
     values = read_toml(path)
     with located(path):

@@ -51,7 +51,7 @@ def test_a_boundary_is_never_taken_for_a_file(workspace, tmp_path):
     assert Draft(values | {"report_by": ["market"]}, workspace).scenario() is not None
     draft = Draft(values | {"report_by": [str(tmp_path / "wards.csv")]}, workspace)
     assert draft.scenario() is None and [fault.field for fault in draft.faults] == ["report_by"]
-    assert "has no column" in draft.faults[0].message
+    assert "has not been uploaded" in draft.faults[0].message
 
 
 def test_a_new_kind_gets_its_form_from_its_definition(monkeypatch):
@@ -180,7 +180,7 @@ def test_any_text_stays_text_in_a_saved_scenario(workspace, market, text, value)
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_each_example_loads_and_saves_as_the_same_scenario(generated, path, tmp_path):
-    if {"sweep", "baseline", "option"} & set(tomllib.loads(path.read_text("utf-8"))):
+    if {"sweep"} & set(tomllib.loads(path.read_text("utf-8"))):
         with pytest.raises(nh.InputError, match="use the command 'neighbourhoods run'"):
             read_draft(path, generated)
         return

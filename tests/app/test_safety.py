@@ -15,6 +15,7 @@ from neighbourhoods.app.guard import REQUEST_BYTES, UPLOAD_BYTES
 
 SQUARE = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
 GETS = ["/", *(f"/api/{name}" for name in ("market", "column", "draft", "status", "runs", "results", "report"))]
+GETS += [f"/api/{name}" for name in ("comparison", "layer", "parts")]
 POSTS = [f"/api/{name}" for name in ("check", "keep", "save", "load", "upload", "start", "cancel", "rename", "delete")]
 
 
@@ -55,7 +56,9 @@ def test_no_name_leads_out_of_the_folder(app, results, tmp_path):
     for name in map(quote, ["../outside", str(outside), "..\\outside", "link", "..", ".", "", "\0"]):
         answers = [app.send(f"/api/{route}?run={name}") for route in ("results", "report", "draft")]
         answers += [app.send(f"/api/start?run={name}", {}), app.send(f"/api/comparison?run={name}&run=link")]
+        answers += [app.send(f"/api/parts?name={name}"), app.send(f"/api/comparison?file=1&run=link/{name}&run={name}")]
         assert all(status == 400 for status, _ in answers), answers
+        assert "has not been uploaded" in app.send(f"/api/layer?name={name}")[1]
     for name in ("../a.csv", str(tmp_path / "a.csv"), "..\\a.csv", "a.py", "a.vrt"):
         assert app.send(f"/api/upload?name={quote(name)}", b"a,b")[0] == 400
     assert app.send("/api/../../outside/run.json")[0] == 404
@@ -67,6 +70,8 @@ def test_a_draft_cannot_name_a_file_that_was_not_uploaded(app, draft, tmp_path):
     secret.write_text(json.dumps(SQUARE))
     for path in str(secret), f"../../..{secret}", secret.name:
         changes = [{key: path} for key in ("life_table", "behaviour", "reasons", "geography")]
+        changes += [{key: [path]} for key in ("report_by", "baseline.totals", "baseline.dwellings")]
+        changes += [{"policy": [{"kind": "sites", "file": f"{path}#a"}]}]
         for change in [*changes, {"policy": [draft["policy"][0] | {"polygons": path}]}]:
             (fault,) = app.ask("start", draft | change)["faults"]
             assert re.search("not been uploaded|not on offer|no setting", fault["message"])
@@ -83,6 +88,7 @@ def test_an_upload_cannot_point_to_another_file(app, tmp_path):
     feature = {"type": "Feature", "properties": {"note": pointer}, "geometry": SQUARE}
     kept = (app.folder / "uploads" / app.ask("upload", feature, name="a b.geojson")["name"]).read_text()
     assert "VRT" not in kept and json.loads(kept)["features"][0]["geometry"] == SQUARE
+    assert json.loads(kept)["features"][0]["properties"] == {"note": pointer}
 
 
 @pytest.mark.parametrize("key", ["where", "who"])

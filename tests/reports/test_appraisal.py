@@ -140,6 +140,6 @@ def test_money_is_right_to_three_figures(value):
 
 @given(st.floats(-2e6, 2e6), st.floats(1, 2e6))
 def test_no_total_is_called_a_gain_or_a_loss_unless_its_interval_says_so(mean, reach):
-    sentence = appraisal._outcome(np.array([mean, mean - reach, mean + reach]), "£")
+    sentence = appraisal.outcome(np.array([mean, mean - reach, mean + reach]), "£")
     verdicts = [words in sentence for words in ("total gain of", "total loss of", "not settled")]
     assert verdicts == [mean - reach > 1e-7, mean + reach < -1e-7, not any(verdicts[:2])]

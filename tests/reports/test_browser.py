@@ -238,8 +238,19 @@ def test_an_equilibrium_has_a_start_and_a_long_run(visit, run, town, tmp_path):
 
 def test_the_keyboard_reaches_everything(page):
     page.locator("#indicator").focus()
-    reached = [page.keyboard.press("Tab") or page.evaluate("document.activeElement.id") for _ in range(8)]
-    assert reached == ["market", "search", "play", "year", "zoom-in", "zoom-out", "zoom-reset", ""]
+    reached = [page.keyboard.press("Tab") or page.evaluate("document.activeElement.id") for _ in range(10)]
+    assert reached == [
+        "market",
+        "layout",
+        "search",
+        "play",
+        "year",
+        "zoom-in",
+        "zoom-out",
+        "zoom-reset",
+        "save-map",
+        "",
+    ]
     for key in ("ArrowRight", "ArrowUp", "ArrowUp", "Enter"):  # Each arrow moves about 700 m from the middle.
         page.keyboard.press(key)
     expect(page.locator("#spoken")).to_contain_text("Square 16 (A16); year 4; Baseline: ")

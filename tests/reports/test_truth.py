@@ -165,7 +165,7 @@ def test_every_number_in_the_findings_is_the_runs_own(folders, pages, name):
     levels = pd.read_csv(folders[name] / "indicators.csv").query("year == 3 and arm == 'baseline'")
     levels = levels.groupby("indicator")["value"].mean()
     said = re.findall(r'<p class="finding">(.*?)</p>|<li>(.*?)</li>', section(pages[name], "finding"))
-    _, *sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(words_of("".join(one)) for one in said))
+    _, _, *sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(words_of("".join(one)) for one in said))
     assert len(sentences) >= 5 and sentences[0].startswith("By 2024, ")
     for sentence in sentences:
         verb = r"(raises|lowers|effect on)"
@@ -179,7 +179,7 @@ def test_every_number_in_the_findings_is_the_runs_own(folders, pages, name):
         ((indicator, verb),) = named.items()
         row, factor = effects.loc[indicator], measure(indicator).factor
         assert verb == ("effect on" if not is_clear(row) else "raises" if row["mean"] > 0 else "lowers")
-        assert ("in 2024 alone" in sentence) == indicator.startswith("welfare")
+        assert not indicator.startswith("welfare_pounds")
         size, *limits = spoken(row, factor)
         percentage = [100 * size / levels[indicator]] if indicator.endswith(("_price", "_rent")) else []
         baseline = [factor * levels[indicator]] * ("baseline of" in sentence)
@@ -189,6 +189,43 @@ def test_every_number_in_the_findings_is_the_runs_own(folders, pages, name):
             *limits * ("agree" not in sentence),
             *baseline,
         ], sentence
+
+
+def test_the_opening_gives_the_gainers_the_cost_and_the_net_figure_in_plain_words(folders, pages):
+    accounts = accounts_in(folders["build"])
+    value = pd.read_csv(folders["build"] / "value_for_money.csv").set_index("measure")
+    gainers, cost, net = map(words_of, re.findall(r'<p class="answer">(.*?)</p>', section(pages["build"], "finding")))
+    parties = {"all_owners": "home owners", "all_private_tenants": "private tenants", "landlords": "past owners"}
+    for account, who in (parties | {"builders": "builders"}).items():
+        row = accounts.loc[account].loc["per_household" if account.startswith("all") else "last_year"]
+        said = re.search(rf"{who} (gain|lose) (£[^;]*)", gainers)
+        assert bool(said) == is_clear(row) and who in gainers
+        assert not said or (said[1] == "gain", numbers_in(said[2])[0]) == (row["mean"] > 0, abs(row["mean"]))
+    assert "The works cost £16 million, and the public pays all of that." in cost
+    assert numbers_in(net) == [
+        *spoken(accounts.loc["net", "discounted"]),
+        *spoken(value.loc["net_present_social_value"]),
+    ]
+    for page in pages.values():
+        shown = words_of(section(page, "finding").partition("<details>")[0])
+        assert not re.search(r"index|\bSD\b|standard deviation|utility|\w_\w", shown)
+    assert "Multiply the odds of moving by 1.35" in pages["ease"] and "There is none without a cost" in pages["ease"]
+
+
+def test_runs_of_unlike_length_are_compared_on_what_they_share(place, built):
+    policy = nh.Build(codes=SITES, dwellings=10, cost=200_000, start=1, end=2)
+    other = nh.Scenario(place, policies=policy, **SETTINGS | {"years": 2, "replicates": 4}).run(progress=False)
+    page = json.loads(comparison_view({"large": built, "small": other}))["html"]
+    said = words_of(section(page, "verdicts"))
+    assert "stops at 2023" in said and "the first 4 replicates" in said and "value to society" not in said
+    first, second = (
+        one.indicators()
+        .query("year == 2 and replicate < 4 and arm == 'policy' and indicator == 'gain_all'")["value"]
+        .mean()
+        for one in (built, other)
+    )
+    assert numbers_in(said.partition("gain before costs in 2023 by")[2])[0] == second - first
+    assert "“dwellings” is 20 in large and 10 in small" in words_of(section(page, "differences"))
 
 
 def test_the_capital_sum_comes_before_the_part_that_the_run_bears(folders, pages):

@@ -53,7 +53,7 @@ def results(fit, hamlet):
     return run(fit, hamlet, REGENERATE)
 
 
-def plain_paths(fit, results, number, change, moving_cost=0.0):
+def plain_paths(fit, results, number, change, moving_cost=0.0, voucher=0.0):
     """One panel's areas [household, wave] under a policy in the poor areas, from the manual's rules alone.
 
     Only the random numbers come from the package. With a `change` and a `moving_cost` of None, there is no policy.
@@ -107,6 +107,12 @@ def plain_paths(fit, results, number, change, moving_cost=0.0):
             weight = np.exp(-assumed["income_sensitivity"] * (logs - records["log_income"].mean()))
         staying = stay[:, None] + beta["push.deprivation"] * seen + (moving_cost or 0) * (z > 0.5)
         moving = beta["pull.deprivation"] * seen + own * z + beta["pull.distance"] * metres[paths[-1]] / 1000
+        if change is not None:
+            homes = [arm(name, "dwellings")[year].astype(float) for name in ("policy", "baseline")]
+            moving = moving + np.log(homes[0] / homes[1]) - np.log(homes[0].sum() / homes[1].sum())
+            mean_rent = 12 * np.average(arm("baseline", "rent")[0], weights=places["households"])
+            held = np.outer(z[paths[0]] <= 0.5, z > 0.5) * voucher * assumed["price_weight"] / mean_rent
+            staying, moving = staying + held, moving + held
         if "pull.log(house_price)" in beta:
             price = np.log(places["house_price"].to_numpy() * ratios["owned"][year])
             staying = staying + beta["push.log(house_price)"] * price
@@ -121,9 +127,9 @@ def plain_paths(fit, results, number, change, moving_cost=0.0):
     return places["area"].to_numpy()[np.column_stack(paths)]
 
 
-def assert_plain(fit, results, change, moving_cost=0.0):
+def assert_plain(fit, results, change, moving_cost=0.0, voucher=0.0):
     for number, panel in paired(fit, results).groupby("replicate"):
-        under = plain_paths(fit, results, number, change, moving_cost)
+        under = plain_paths(fit, results, number, change, moving_cost, voucher)
         without = plain_paths(fit, results, number, None, None)
         moves = [(paths[:, 1:] != paths[:, :-1]).sum() for paths in (under, without)]
         assert (under != without).sum() > 50
@@ -131,7 +137,13 @@ def assert_plain(fit, results, change, moving_cost=0.0):
         assert (panel["area"] == under.ravel()).all() and (panel["baseline_area"] == without.ravel()).all()
 
 
-@pytest.mark.parametrize("policy", [nh.Regenerate(where=POOR, change=0), [nh.MovingCost(change=0)]])
+@pytest.mark.parametrize(
+    "policy",
+    [
+        nh.Regenerate(where=POOR, change=0),
+        [nh.MovingCost(change=0), nh.Build(total=0), nh.Vouchers(where=POOR, amount=0)],
+    ],
+)
 def test_a_policy_of_size_zero_gives_exactly_the_ordinary_panel(mixed, hamlet, policy):
     under = mixed.predict(5, policy=nh.Scenario(hamlet, policies=policy, **QUICK), progress=False)
     pd.testing.assert_frame_equal(under, mixed.predict(5, progress=False), check_exact=True)
@@ -143,6 +155,23 @@ def test_the_change_in_moves_is_that_of_plain_numpy(fit, results):
 
 def test_so_it_is_with_own_tastes_tenures_incomes_and_a_cost_of_moving(mixed, hamlet):
     assert_plain(mixed, run(mixed, hamlet, REGENERATE, nh.MovingCost(where=POOR, change=0.7)), -1, 0.7)
+
+
+def test_so_it_is_with_new_homes_and_vouchers(fit, hamlet):
+    policies = [nh.Build(where="deprivation < -0.5", share=0.5), nh.Vouchers(where=POOR, amount=3000)]
+    assert_plain(fit, run(fit, hamlet, *policies), 0, voucher=3000)
+
+
+def test_social_homes_and_a_voucher_for_owners_draw_only_those_that_they_are_for(mixed, hamlet):
+    dear = hamlet.areas.query("deprivation < -0.5")["area"]
+    policies = {
+        "social": nh.Build(codes=dear.tolist(), dwellings=60, tenure="social"),
+        "owned": nh.Vouchers(codes=dear.tolist(), value=2, who="tenure == 'owned'"),
+    }
+    for tenure, policy in policies.items():
+        last = paired(mixed, run(mixed, hamlet, policy, replicates=1), 10).query(f"wave == {WAVES}")
+        drawn = (last["area"].isin(dear) * 1 - last["baseline_area"].isin(dear)).groupby(last["tenure"]).mean()
+        assert drawn[tenure] > 0.05 and drawn.drop(tenure).max() < drawn[tenure] / 4
 
 
 def test_so_it_is_when_the_fit_has_its_own_terms_in_price(hamlet):
@@ -250,14 +279,14 @@ class Park(nh.Policy):
 @pytest.mark.parametrize(
     ("policy", "said"),
     [
-        (nh.Build(total=50), "'build': it acts through which homes"),
-        ([REGENERATE, nh.Vouchers(where=POOR, amount=2000)], "'vouchers'"),
+        (nh.Demolish(total=50), "'demolish': it acts on who may have or keep a home"),
+        ([REGENERATE, nh.Allowance(amount=2000)], "'allowance'"),
         (nh.Income(amount=100), "'income'"),
         (nh.Restrict(radius=1), "'restrict'"),
         (nh.Tastes(blind_to="deprivation"), "'tastes'"),
         (nh.Connect(column="distance", factor=0.5), "'connect'"),
         (Park(), "'Park': it is a policy of your own"),
-        (nh.MovingCost(change=1, who="deprived == 1"), "with a 'who'"),
+        (nh.MovingCost(change=1, who="deprived == 1"), "which the fit does not keep"),
         (nh.Regenerate(change=1, column="weekly_income"), "does not read"),
         (nh.Regenerate(change=1000, column="house_price"), "prices that the market sets"),
         (nh.Regenerate(change=-1, start=5), "no household could feel it"),

@@ -106,3 +106,25 @@ def test_outside_demand_raises_prices_and_brings_fewer_households_than_would_com
     effects = nh.Scenario(village, policies=nh.OutsideDemand(households=20), **rules).run(progress=False).effects()
     last = effects.query("year == 6").set_index("indicator")["mean"]
     assert last["mean_price"] > 0 and last["mean_rent"] > 0 and 0 < last["market_households"] < 120
+
+
+def test_homes_that_are_bought_cost_the_public_their_price_and_society_nothing(flat):
+    buy = nh.Convert(tenure="private", to="social", share=1, cost=0)
+    results = nh.Scenario(flat, ROOTED, buy, **STILL).run(progress=False)
+    found = results.value_for_money().set_index("measure")["mean"]
+    bought = results.effects().query("year == 3 and indicator == 'dwellings_social'")["mean"].item()
+    assert 0.6 * 300_000 < found["public_cost"] / bought < 300_000  # Let homes are the smaller ones.
+    assert found["present_public_cost"] == pytest.approx(found["public_cost"])
+    assert abs(found["net_present_social_value"]) < 0.01 * found["public_cost"]
+    assert value_of(flat, nh.Convert(tenure="social", to="owned", share=1, cost=0), **STILL)["public_cost"] == 0
+
+
+def test_a_tax_cut_costs_the_public_the_revenue_that_it_forgoes(flat):
+    results = nh.Scenario(flat, policies=nh.TransactionTax(rate=-0.02), years=3, replicates=2, run_in=5).run(
+        progress=False
+    )
+    found = results.value_for_money().set_index("measure")["mean"]
+    accounts = results.appraisal().set_index(["account", "measure"])["mean"]
+    forgone = -results.effects().query("indicator == 'gain_government'")["mean"].sum()
+    assert found["public_cost"] == pytest.approx(forgone) and forgone > 0
+    assert found["net_present_social_value"] == pytest.approx(accounts["net", "discounted"])

@@ -9,10 +9,12 @@ from scipy.spatial import KDTree
 
 from neighbourhoods.errors import InputError
 from neighbourhoods.population.shares import STATUSES
+from neighbourhoods.population.tenures import sector_of
 from neighbourhoods.scenarios.panels.reach import Measure
 from neighbourhoods.scenarios.storage import RunData
 
 _NEIGHBOURS = 6  # As in the simulator, to which a test holds `from_next_door`.
+_TENURE = "share_tenure_"
 _RECORDED_AS = {"owned": "price", "private": "rent"}
 
 
@@ -77,18 +79,50 @@ class Changes:
         rise = rents * paid / paid[0] * (self.factor(_RECORDED_AS[sector]) - 1)
         return np.where(self._by_own_terms, 0.0, self.assumed["price_weight"] * rise / self._market_means(rents))
 
+    def worth_of_a_pound(self) -> np.ndarray:
+        """The utility of a pound a year, in each area: the weight on price, over the market's mean rent."""
+        if "rent" not in self._run.values:
+            raise InputError("The run has no rents in pounds, so a panel cannot weigh a voucher. Give its 'value'.")
+        weights = np.where(self._by_own_terms, self._fitted_weights, self.assumed["price_weight"])
+        return weights / (12 * self._market_means(self._run.values["rent"][0, self._replicate, :1])[0])
+
+    def size_term(self, sector: str | None) -> np.ndarray:
+        """What further homes add to the utility of a move into each area, in one `sector` or in all.
+
+        It is the log of the area's homes over the baseline's, less that of the market's, so that twice the homes draw
+        twice the movers. New homes are shared among sectors as the further households in their area are.
+        """
+        before, after = self._run.values["dwellings"][:, self._replicate].astype(float)
+        added = after - before
+        shares = {name: one[:, self._replicate] for name, one in self._run.values.items() if name.startswith(_TENURE)}
+        if sector is not None and shares:
+            households = self._run.values["households"][:, self._replicate]
+            counts = np.nan_to_num(np.array(list(shares.values())) * households)  # [tenure, arm, year, area]
+            own = np.array([sector_of(name.removeprefix(_TENURE)) == sector for name in shares])
+            further = (counts[:, 1] - counts[:, 0]).clip(0) + 1e-9 * counts[:, 0] + 1e-12
+            added *= further[own].sum(axis=0) / further.sum(axis=0)
+            before *= counts[own, 0].sum(axis=0) / households[0].clip(1)
+        term = np.log((before + added).clip(1) / before.clip(1))
+        for rows in self._markets.values() if self._relative else ():
+            term[:, rows] -= np.log1p(added[:, rows].sum(axis=1) / before[:, rows].sum(axis=1).clip(1))[:, None]
+        return term
+
     @property
     def _shape(self) -> tuple[int, int]:
         return len(self._run.years), len(self._run.places)
 
-    @cached_property
+    @property
     def _by_own_terms(self) -> np.ndarray:
         """Whether the run's households weigh each area's price by the behaviour's terms. They do if those repel."""
-        own = np.zeros(len(self._run.places), dtype=bool)
+        return self._fitted_weights > 0
+
+    @cached_property
+    def _fitted_weights(self) -> np.ndarray:
+        found = np.zeros(len(self._run.places))
         for market, rows in self._markets.items():
-            weights = self._run.indicators[str(market)].get("fitted_price_weight")
-            own[rows] = weights is not None and weights[0, self._replicate, 0] > 0
-        return own
+            if (weights := self._run.indicators[str(market)].get("fitted_price_weight")) is not None:
+                found[rows] = weights[0, self._replicate, 0]
+        return found
 
     @cached_property
     def _deprivation(self) -> np.ndarray:

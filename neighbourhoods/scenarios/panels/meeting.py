@@ -13,7 +13,7 @@ from neighbourhoods.choice.behaviour import Behaviour, parameters_of
 from neighbourhoods.choice.choice_sets import ChoiceSets
 from neighbourhoods.choice.counterfactual import Counterfactual
 from neighbourhoods.choice.experience import CHANGE
-from neighbourhoods.choice.random_numbers import Streams
+from neighbourhoods.choice.random_numbers import Streams, keys_of
 from neighbourhoods.errors import notice
 from neighbourhoods.estimation.push_pull.fitted_panel import FittedPanel
 from neighbourhoods.estimation.push_pull.predictive import Meeting, Replication
@@ -21,7 +21,15 @@ from neighbourhoods.limits import require_memory
 from neighbourhoods.population.shares import level_names, share_named
 from neighbourhoods.population.tenures import sector_of
 from neighbourhoods.scenarios.panels.changes import Changes
-from neighbourhoods.scenarios.panels.reach import columns_read, measures_of
+from neighbourhoods.scenarios.panels.reach import (
+    AT_ONCE,
+    BUILDING,
+    VOUCHERS,
+    Measure,
+    columns_read,
+    households_picked,
+    measures_of,
+)
 from neighbourhoods.scenarios.panels.runs import PolicySource as PolicySource
 from neighbourhoods.scenarios.panels.runs import results_of
 from neighbourhoods.scenarios.panels.timeline import Timeline, year_seen
@@ -62,7 +70,8 @@ def partners_of(behaviour: Behaviour, draws: list[int], replication: Replication
 class _Bridge:
     """A panel's occasions, sorted into situations that see the same areas under the policy.
 
-    A situation is a period of the fit's, a time, and a sector of tenure. Arrays are [situation, area].
+    A situation is a period of the fit's, a time, a sector of tenure, and being open to each policy or not.
+    Arrays are [situation, area].
     """
 
     def __init__(self, fitted: FittedPanel, results: Results) -> None:
@@ -82,6 +91,8 @@ class _Bridge:
         self._by_tenure = "tenure" in self._covariates and settings["tenure_stock"]
         sectors = self._covariates["tenure"].astype(str).map(sector_of) if self._by_tenure else "owned"
         occasions = pd.DataFrame({"period": problem.occasions.period, "time": self._timeline.times, "sector": sectors})
+        for number, one in enumerate(self._measures):
+            occasions[number] = self._open_to(one)
         self._situations = occasions.drop_duplicates()
         self._situation = occasions.groupby(list(occasions), sort=False).ngroup().to_numpy()
         self._times = self._situations["time"].to_numpy()
@@ -111,20 +122,42 @@ class _Bridge:
             if name not in problem.geography.areas or (values != problem.geography.areas[name].to_numpy()).any()
         }
         columns["area"] = self._own("area")  # There is a period for each situation, even if nothing changes.
-        moving_cost = np.zeros((len(self._situations), len(self._areas)))
-        for one in self._measures:
-            if one.column is None:
-                in_force = self._timeline.share_under(self._times, one.start, one.end)
-                moving_cost += one.change * np.outer(in_force, one.areas[self._areas])
-        costs = [changes.housing_cost(sector) for sector in self._situations["sector"]]
+        sectors = self._situations["sector"]
+        housing_cost = self._at([changes.housing_cost(sector) for sector in sectors], self._times)
+        moving_cost, attraction = np.zeros((2, *housing_cost.shape))
+        if any(one.kind in BUILDING for one in self._measures) and not set(_COUNTS) & set(self._read):
+            attraction += self._at(
+                [changes.size_term(one if self._by_tenure else None) for one in sectors], self._times
+            )
+        for number, one in enumerate(self._measures):
+            if one.kind in AT_ONCE:
+                felt = self._timeline.share_under(self._times, one.start, one.end) * self._situations[number].to_numpy()
+                amounts = one.change * np.outer(felt, one.areas[self._areas])
+                if one.in_pounds:
+                    housing_cost -= amounts * changes.worth_of_a_pound()[self._areas]
+                else:  # A voucher is worth as much to one who stays in its areas as to one who moves in.
+                    moving_cost += amounts
+                    attraction += amounts * (one.kind == VOUCHERS)
         return Counterfactual(
             sets=ChoiceSets(problem.geography, problem.utility, columns),
             period=self._situation,
             attached=self._attached,
-            housing_cost=self._at(costs, self._times),
+            housing_cost=housing_cost,
             cost_weight=np.exp(-changes.assumed["income_sensitivity"] * self._log_income),
             moving_cost=moving_cost,
+            attraction=attraction,
         )
+
+    def _open_to(self, measure: Measure) -> np.ndarray:
+        """Whether a policy reaches the household on each occasion. Vouchers are for those first seen elsewhere."""
+        problem = self._problem
+        household = problem.occasions.household
+        reached = np.ones(len(household), bool) if measure.who is None else households_picked(measure.who, problem)
+        if measure.kind == VOUCHERS:
+            first_area = problem.occasions.origin[np.searchsorted(household, household)]
+            lots = Streams(self._run.record["settings"]["seed"]).uniform("vouchers", keys_of(problem.households))
+            reached &= ~measure.areas[self._areas][first_area] & (lots[household] < measure.take_up)
+        return reached
 
     def notes(self) -> list[str]:
         """What the user must know: the policies, the clock, what is held fixed and how prices are felt."""
@@ -138,7 +171,7 @@ class _Bridge:
             "A panel's households need no empty home, so their moves show demand at the policy's prices, and not the "
             f"moves that there is room for.{self._in_the_run()}",
         ]
-        begins = min(one.start - (one.column is None) for one in self._measures)
+        begins = min(one.start - (one.kind in AT_ONCE) for one in self._measures)
         late = ~self._problem.occasions.follows & (timeline.times > begins)
         if count := len(np.unique(self._problem.occasions.household[late])):
             notes.append(

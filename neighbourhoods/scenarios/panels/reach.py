@@ -10,19 +10,24 @@ from neighbourhoods.choice.access import accesses_among
 from neighbourhoods.choice.experience import CHANGE
 from neighbourhoods.errors import InputError, listing, quiet
 from neighbourhoods.estimation.push_pull.problem import Problem
+from neighbourhoods.expressions import Expression, columns_of
 from neighbourhoods.files.settings import located
 from neighbourhoods.geography.standard import read_geography
 from neighbourhoods.scenarios.panels.timeline import Timeline
 from neighbourhoods.simulation.markets.requirements import PRICE_COLUMNS
+from neighbourhoods.simulation.policies.conditions import truth
 from neighbourhoods.simulation.policies.policy import Policy, targets_of
 
 REGENERATE = "regenerate"
 MOVING_COST = "moving_cost"
-_BY_HOMES = "it acts through which homes stand empty and who may have them, and a panel has no homes"
-_BY_MONEY = "it pays or charges households by their own homes and incomes, which a panel holds fixed"
+VOUCHERS = "vouchers"
+BUILDING = ("build", "sites")
+AT_ONCE = (MOVING_COST, VOUCHERS)  # The others change areas, and households respond a year later.
+_BY_HOMES = "it acts on who may have or keep a home, and a panel has no homes"
+_BY_MONEY = "it pays or charges households by their own rents, purchases and incomes, which a panel does not follow"
 _REASONS = {
-    **dict.fromkeys(("build", "sites", "demolish", "convert", "reserve", "rent_cap", "outside_demand"), _BY_HOMES),
-    **dict.fromkeys(("vouchers", "allowance", "transaction_tax", "income"), _BY_MONEY),
+    **dict.fromkeys(("demolish", "convert", "reserve", "rent_cap", "outside_demand"), _BY_HOMES),
+    **dict.fromkeys(("allowance", "transaction_tax", "income"), _BY_MONEY),
     "tastes": "it changes tastes, and a panel keeps its fitted ones",
     "restrict": "it closes some areas to some households, and a panel chooses among all",
     "connect": "it changes measures between areas, which a panel holds fixed",
@@ -33,13 +38,21 @@ _PICKERS = ("where", "codes", "polygons")
 
 
 class Measure(NamedTuple):
-    """A policy that a panel can feel: it adds `change` to a `column` of some `areas`, or to the cost of moving."""
+    """A policy that a panel can feel, in some `areas` and for the households that `who` picks.
 
+    Its `change` is added to a `column`, or to the cost of moving, or is a voucher's worth: in pounds a year if it is
+    `in_pounds`, and otherwise in utility. Building has none, since the run records the homes.
+    """
+
+    kind: str
     column: str | None
     change: float
     areas: np.ndarray
     start: int
     end: int | None
+    who: str | None
+    take_up: float
+    in_pounds: bool
 
 
 def columns_read(problem: Problem) -> set[str]:
@@ -54,14 +67,9 @@ def refuse_kinds(policies: list[Mapping[str, Any]]) -> None:
         raise InputError("There is no policy to predict under. Give at least one.")
     for policy in policies:
         kind = policy["kind"]
-        if kind not in (REGENERATE, MOVING_COST):
+        if kind not in (REGENERATE, *BUILDING, *AT_ONCE):
             reason = _REASONS.get(kind, _OF_YOUR_OWN)
             raise InputError(f"A predictive panel cannot feel the policy '{kind}': {reason}. {_REMEDY}")
-        if policy["who"] is not None:
-            raise InputError(
-                f"A predictive panel cannot feel the policy '{kind}' with a 'who', which reads simulated households. "
-                "Remove it, and compare the households that you mean."
-            )
 
 
 def measures_of(
@@ -77,17 +85,23 @@ def measures_of(
             f"The scenario's geography ({settings['geography']}) lacks {len(absent):,} of the areas that the panel "
             f"chooses among, such as {listing(absent, 3)}. Use the geography and the markets of the fit."
         )
-    pickers = sum(any(policy[key] is not None for key in _PICKERS) for policy in policies)
+    pickers = sum(map(_picks, policies))
     measures = []
     for number, policy in enumerate(policies, 1):
         with located(f"policy {number}"):
             areas = _areas_of(policy, places, pickers)
-            measure = Measure(policy.get("column"), policy["change"], areas, policy["start"], policy["end"])
+            change = policy.get("change", 0) if policy["kind"] != VOUCHERS else policy["amount"] or policy["value"] or 0
+            terms = (policy["who"], policy.get("take_up", 1), policy.get("amount") is not None)
+            measure = Measure(
+                policy["kind"], policy.get("column"), change, areas, policy["start"], policy["end"], *terms
+            )
+            if measure.who is not None:
+                _refuse_unknown(measure.who, problem)
             if not places["area"][areas].isin(ours).any():
                 raise InputError("None of its areas is in the panel's markets, so no household could feel it.")
             if measure.column is not None:
                 _refuse_unread(measure.column, columns_read(problem))
-            refuse_late(measure.start, measure.column is not None, timeline)
+            refuse_late(measure.start, measure.kind not in AT_ONCE, timeline)
             measures.append(measure)
     return measures
 
@@ -112,6 +126,33 @@ def _refuse_settings(settings: Mapping[str, Any]) -> None:
         raise InputError("A predictive panel cannot weigh prices by 'deprived_price_weight'. Remove it.")
 
 
+def _refuse_unknown(who: str, problem: Problem) -> None:
+    covariates = problem.records.covariates
+    if unknown := sorted(Expression(who).names - set(covariates)):
+        raise InputError(
+            f"Its 'who' reads {listing(unknown)}, which the fit does not keep for its households. Fit a model that "
+            "uses "
+            "it, or remove the 'who' and compare the households that you mean."
+        )
+    if not households_picked(who, problem).any():
+        raise InputError(f"who = '{who}' matches none of the panel's households. Widen it.")
+
+
+def households_picked(who: str, problem: Problem) -> np.ndarray:
+    """Whether the household meets a condition on each occasion."""
+    covariates = problem.records.covariates
+    return truth(Expression(who), columns_of(covariates), len(covariates)) == 1
+
+
+def refuse_clearance(plots: pd.DataFrame) -> None:
+    if plots["cleared"].any():
+        raise InputError(f"A predictive panel cannot feel sites that clear homes: {_BY_HOMES}. {_REMEDY}")
+
+
+def _picks(policy: Mapping[str, Any]) -> bool:
+    return policy["kind"] == "sites" or any(policy[key] is not None for key in _PICKERS)
+
+
 def _refuse_unread(column: str, read: set[str]) -> None:
     if column in PRICE_COLUMNS:
         raise InputError(f"A predictive panel meets the prices that the market sets, and cannot feel a set '{column}'.")
@@ -128,6 +169,8 @@ def _refuse_unread(column: str, read: set[str]) -> None:
 def _areas_of(policy: Mapping[str, Any], places: pd.DataFrame, pickers: int) -> np.ndarray:
     """Whether a policy acts on each place. A run keeps only the union of the areas that its policies pick."""
     choice = {key: policy[key] for key in _PICKERS if policy[key] is not None}
+    if policy["kind"] == "sites":  # Only its homes matter, and the run records where they are.
+        return places["targeted"].to_numpy(bool)
     if not choice or pickers == 1:
         return places["targeted"].to_numpy(bool) if choice else np.ones(len(places), dtype=bool)
     if "codes" in choice:

@@ -17,14 +17,16 @@ from neighbourhoods.geography.areas import Geography, pairs_of
 from neighbourhoods.scenarios.execution.preparation import record_of
 from neighbourhoods.scenarios.options import Options
 from neighbourhoods.scenarios.outputs.checks import warnings_of
-from neighbourhoods.scenarios.panels.reach import REGENERATE, measures_of, refuse_kinds, refuse_late
+from neighbourhoods.scenarios.panels.reach import AT_ONCE, measures_of, refuse_clearance, refuse_kinds, refuse_late
 from neighbourhoods.scenarios.panels.timeline import Timeline
 from neighbourhoods.scenarios.reading import scenario_in
 from neighbourhoods.scenarios.results import Results, data_of, read_results
 from neighbourhoods.scenarios.scenario import Scenario, has_sweep, plan_of
+from neighbourhoods.scenarios.search.searching import Search
 from neighbourhoods.scenarios.sweeps import settings_at
 from neighbourhoods.simulation.policies.policy import Policy, name_of, placed
 from neighbourhoods.simulation.policies.programme import Programme
+from neighbourhoods.simulation.policies.sites import Sites, plan_of_sites
 
 PolicySource: TypeAlias = Policy | Iterable[Policy] | Scenario | Results | str | Path
 
@@ -43,9 +45,9 @@ def results_of(fitted: FittedPanel, policy: PolicySource, replication: Replicati
         for warning in warnings_of(data_of(given)):
             notice(warning)
         return given
-    if isinstance(given, Options) or (isinstance(given, Scenario) and has_sweep(given)):
+    if isinstance(given, Options | Search) or (isinstance(given, Scenario) and has_sweep(given)):
         raise InputError(
-            "A panel is predicted under one set of policies, and this scenario has options or a sweep. "
+            "A panel is predicted under one set of policies, and this scenario has options, a search or a sweep. "
             "Run it with this fit's behaviour, and give the folder of one of its runs."
         )
     if isinstance(given, Scenario):
@@ -81,12 +83,12 @@ def _for_panel(
     """Some policies in the panel's markets, with its behaviour and for as long as it lasts."""
     problem = fitted.problem
     policies = list(policies)
-    refuse_kinds([{"kind": name_of(one), "who": one.who} for one in policies])
+    refuse_kinds([{"kind": name_of(one)} for one in policies])
     timeline = Timeline.of(problem, settings.get("start_year"))
     for number, policy in enumerate(policies, 1):
         with located(f"policy {number}"):
             start = placed(policy, geography, settings.get("start_year")).start
-            refuse_late(start, name_of(policy) == REGENERATE, timeline)
+            refuse_late(start, name_of(policy) not in AT_ONCE, timeline)
     shared = geography.areas["area"].isin(problem.geography.areas["area"])
     if not shared.any():
         raise InputError(
@@ -102,6 +104,8 @@ def _for_panel(
         **settings,
     )
     plan = plan_of(scenario)
+    for sites in (one for one, _ in plan.policies if isinstance(one, Sites)):
+        refuse_clearance(pd.DataFrame({"cleared": plan_of_sites(sites).by(timeline.years)[1]}))
     areas: pd.DataFrame = plan.geography.areas
     places = areas.assign(targeted=Programme.of(plan.policies, areas["area"].to_numpy()).targeted)
     with quiet():
@@ -112,6 +116,7 @@ def _for_panel(
 def _check_finished(results: Results, fitted: FittedPanel) -> None:
     settings = results.record["settings"]
     refuse_kinds(settings["policy"])
+    refuse_clearance(data_of(results).detail("site_plots"))
     if results.record["input_hashes"]["behaviour"] not in (_hash(fitted.behaviour), _hash(fitted.behaviour.mean())):
         raise InputError(
             f"The run was made with another behaviour ('{settings['behaviour']}'), so its prices answer to other "
