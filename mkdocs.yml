@@ -20,6 +20,7 @@ nav:
       - policies.md
       - scenarios.md
       - plans.md
+      - search.md
       - pairs.md
       - your-households.md
       - maps.md
