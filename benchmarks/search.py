@@ -4,7 +4,7 @@ python -m benchmarks.search districts AREAS MARKET
 python -m benchmarks.search every AREAS MARKET [--years N] [--replicates N]
 
 `districts` times whole commands, with default settings, for one candidate in each district. `every` takes ten
-candidates, and simulates each affordable package on one prepared baseline, in the replicates that the search reports on.
+candidates, and simulates each affordable package on one baseline, in the replicates that the search reports on.
 """
 
 import argparse
@@ -52,7 +52,7 @@ def districts(areas: Path, market: str) -> None:
 
 
 def ten_candidates(market: nh.Geography) -> dict[str, tuple[nh.Policy, float]]:
-    """Each one's policy and cost. They differ in size, tenure, bedrooms and place, from the cheapest areas to the dearest."""
+    """Each one's policy and cost. They differ in size, tenure, bedrooms and the prices of their areas."""
     by_price = np.array_split(market.areas.sort_values("house_price")["area"].to_numpy(), 10)
     mixes = itertools.cycle([[0, 0, 0.5, 0.5], [0.5, 0.5, 0, 0], None])
     found = {}

@@ -33,16 +33,16 @@ class Studies:
     def run(self, name: str, market: str, policy: nh.Policy, **settings: object) -> nh.Results:
         if (self.work / name / "run.json").exists():
             return nh.read_results(self.work / name)
-        scenario = nh.Scenario(self.england.market(market), policies=[policy], ageing=False, **settings)
+        scenario = nh.Scenario(self.england.market(market), policies=[policy], **settings)
         return scenario.run(self.work / name, cache=self.work / "starts")
 
     @cached_property
     def regenerated(self) -> nh.Results:
-        return self.run("bristol-regenerate", "Bristol", REGENERATE, replicates=5)
+        return self.run("bristol-regenerate", "Bristol", REGENERATE)
 
     @cached_property
     def blind(self) -> nh.Results:
-        return self.run("bristol-blind", "Bristol", BLIND, replicates=5)
+        return self.run("bristol-blind", "Bristol", BLIND)
 
     @cached_property
     def brief(self) -> nh.Results:
@@ -100,7 +100,7 @@ def app_screenshot(studies: Studies, path: Path) -> None:
             page.get_by_label("Where", exact=True).fill("imd_decile <= 2")
             page.get_by_role("button", name="Zoom to them").click()
             page.evaluate("document.activeElement.blur()")
-            page.add_style_tag(content="#picker .stage { height: 500px } #picker-map-keys { display: none }")
+            page.add_style_tag(content="#picker .stage { height: 490px } #picker-map-keys { display: none }")
             page.wait_for_timeout(1000)
             page.screenshot(path=path)
     finally:
@@ -118,6 +118,7 @@ PICTURES: dict[str, Callable[[Studies, Path], object]] = {
         s.regenerated, "price", path, show=["policy", "difference"], zoom=3
     ),
     "bristol-regeneration.png": still(lambda s: nh.plot_maps(s.regenerated, "deprivation", zoom=2.8)),
+    "bristol-by-households.png": still(lambda s: nh.plot_maps(s.blind, "deprived_share", layout="households")),
     "bristol-years.png": still(
         lambda s: nh.plot_maps(s.blind, "deprived_share", show=["policy", "difference"], years=[0, 5, 10, 20], zoom=3)
     ),

@@ -9,20 +9,19 @@ import numpy as np
 from pydantic import BaseModel
 
 from neighbourhoods.app.arrangement import Arrangement, Runnable
-from neighbourhoods.app.field_checks import field_named, refuse_counts_as_shares, validated
+from neighbourhoods.app.field_checks import check_option, field_named, refuse_counts_as_shares, validated
 from neighbourhoods.app.forms import is_offered, names_file, title_of
 from neighbourhoods.app.layers import layer_of_sites
 from neighbourhoods.app.placed_sites import FILE_NAME, PLACED, as_csv, table_of
 from neighbourhoods.app.plan_fields import BASELINE, OF_OPTION, OF_PLAN, PLAIN_OPTION, SEARCH
 from neighbourhoods.app.plan_values import boundaries_in, goal_of, growth_in, units_in
 from neighbourhoods.app.rehearsal import fault_in_rehearsal
-from neighbourhoods.app.totals import cost_of_sites, totals_in_words
+from neighbourhoods.app.totals import totals_in_words, totals_of_sites
 from neighbourhoods.app.uploads import TABLES, endings_for
 from neighbourhoods.app.workspace import Workspace
 from neighbourhoods.choice.sources import read_behaviour
 from neighbourhoods.errors import InputError, quiet, suggest
 from neighbourhoods.expressions import Expression
-from neighbourhoods.scenarios.options import check_names
 from neighbourhoods.scenarios.results import dated
 from neighbourhoods.scenarios.scenario import Scenario, set_geography_file
 from neighbourhoods.scenarios.search.candidates import Candidate
@@ -198,7 +197,7 @@ class Draft:
             self._attempt(
                 number,
                 "option",
-                *((Candidate, option, Policy()) if "search.budget" in self._values else (check_names, [option])),
+                *((Candidate, option, Policy()) if "search.budget" in self._values else (check_option, option)),
             )
         own = {key: value for key, value in entry.items() if key not in ("kind", PLACED, *OF_OPTION)}
         values = self._resolved(number, KINDS[name], own, self._dropped(number, entry) if name == "sites" else {})
@@ -239,13 +238,13 @@ class Draft:
                 here = self._attempt(
                     number, self._field_of_sites(number), placed, policy, self._geography, self._rules.start_year
                 )
-        if here is None or self._geography is None:
+        if here is None or self._geography is None or self._rules is None:
             return {"sentence": describe(policy)}
         notes = [self._workspace.uploads.in_plain(note) for note in plan_of_sites(here).notes]
         sentence = dated(describe(here), {"settings": self.settings}).replace(f" ({FILE_NAME})", "")
         return {
             "sentence": sentence,
-            "totals": cost_of_sites(here),
+            "totals": totals_of_sites(here, self._rules.years),
             "sites": layer_of_sites(here, self._geography),
             "notes": notes,
         }

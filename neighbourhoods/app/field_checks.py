@@ -7,10 +7,18 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from neighbourhoods.app.forms import title_of
 from neighbourhoods.app.rehearsal import NAMING
+from neighbourhoods.app.run_folders import SCENARIO, TITLE
 from neighbourhoods.errors import InputError, quiet
 from neighbourhoods.files.settings import as_meant
 from neighbourhoods.geography.areas import Geography
+from neighbourhoods.scenarios.options import check_names
 from neighbourhoods.simulation.policies.conditions import with_shares
+
+
+def check_option(name: str) -> None:
+    check_names([name])
+    if name.casefold() in (SCENARIO, TITLE):
+        raise InputError(f"The name '{name}' is taken. Give the option another.")
 
 
 def refuse_counts_as_shares(where: str, geography: Geography) -> None:

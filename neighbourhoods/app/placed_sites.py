@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,9 @@ def table_of(rows: Any) -> pd.DataFrame:
     """The rows as text, so that they are read just as a file of them would be."""
     if not (isinstance(rows, list) and 0 < len(rows) <= _MOST and all(isinstance(row, dict) for row in rows)):
         raise InputError(f"A policy takes from 1 to {_MOST} dropped sites. For more, upload a table.")
+    for number, row in enumerate(rows, 1):
+        if not re.fullmatch(r"\d*|\d{1,3}(,\d{3})+", str(row.get("homes", "")).strip()):
+            raise InputError(f"The homes of site {number} should be a whole number, such as 250.")
     return pd.DataFrame(
         [[str(row.get(name, "")).strip() or None for name in _COLUMNS] for row in rows],
         range(1, len(rows) + 1),

@@ -81,8 +81,7 @@ def report_of(folder: Path) -> bytes:
 
 def comparison_view(runs: dict[str, Results]) -> bytes:
     """Two runs side by side, as JSON."""
-    markets = next(iter(runs.values())).record["settings"]["markets"]
-    return _view("compared.html", comparison_values(runs), {"markets": markets})
+    return _view("compared.html", comparison_values(runs), _place_of(next(iter(runs.values()))))
 
 
 def comparison_page(runs: dict[str, Results]) -> bytes:
@@ -95,12 +94,14 @@ def _page(template: str, values: dict[str, Any]) -> bytes:
 
 
 def _standing(results: Results, name: str) -> dict[str, Any]:
+    replicates = results.record["settings"]["replicates"]
+    return {"name": name, "replicates": replicates, "planned": replicates} | _place_of(results)
+
+
+def _place_of(results: Results) -> dict[str, list[str]]:
+    """A run's markets, and its boundaries as a draft would name them."""
     settings = results.record["settings"]
-    return {
-        "name": name,
-        "markets": settings["markets"],
-        **dict.fromkeys(("replicates", "planned"), settings["replicates"]),
-    }
+    return {"markets": settings["markets"], "boundaries": [Path(one).name for one in settings.get("report_by", ())]}
 
 
 def _view(template: str, values: dict[str, Any], standing: dict[str, Any]) -> bytes:

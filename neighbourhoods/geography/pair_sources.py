@@ -13,7 +13,7 @@ from neighbourhoods.files.settings import Settings, beside, located, unit
 
 PairSource: TypeAlias = str | Path | pd.DataFrame
 PairSources: TypeAlias = PairSource | Mapping[str, PairSource | Mapping[str, Any]]
-_FILES = ("file", "zones")
+FILES = ("file", "zones")
 
 
 class PairFile(Settings):
@@ -57,7 +57,7 @@ def pairs_beside(settings_file: str | Path, written: object) -> PairSources:
 
     def located_source(source: object) -> Any:
         if isinstance(source, dict):
-            return source | {key: beside(settings_file, source[key]) for key in _FILES if key in source}
+            return source | {key: beside(settings_file, source[key]) for key in FILES if key in source}
         return beside(settings_file, source)
 
     if isinstance(written, dict):

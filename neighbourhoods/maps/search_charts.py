@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter
 
 from neighbourhoods.maps import elements, style
 from neighbourhoods.maps.basemap import Basemap
-from neighbourhoods.maps.fonts import in_any_script
+from neighbourhoods.maps.fonts import add_fallback_fonts
 from neighbourhoods.maps.layers import View, unit_in_words
 from neighbourhoods.maps.layout import map_grid
 from neighbourhoods.maps.scales import Scale
@@ -22,7 +22,6 @@ _NO_CANDIDATE = 0.84  # A grey.
 _CLEAR = 2  # In standard errors.
 
 
-@in_any_script
 def plot_yields(found: SearchResults, view: View) -> Figure | None:
     """A panel for each of the largest families of candidates, and one for the rest; or None if nothing has a cost."""
     goal = goal_in(found.record)
@@ -56,7 +55,8 @@ def plot_yields(found: SearchResults, view: View) -> Figure | None:
         elements.legend(ax, scale, f"{unit_in_words(unit.change_unit)} for each £ million")
     elements.place_names(axes[0], view.basemap.names)
     elements.scale_bar(axes[0])
-    return style.figure_of(axes)
+    add_fallback_fonts(figure := style.figure_of(axes))
+    return figure
 
 
 def plot_budgets(found: SearchResults) -> Figure:
@@ -73,11 +73,10 @@ def plot_budgets(found: SearchResults) -> Figure:
         table["budget"], mean, [mean - lower, upper - mean], fmt="o", color=style.ORANGE, label="Simulated whole"
     )
     ax.axvline(goal.budget, color=style.COAST, linewidth=0.8, linestyle=":")
-    ax.set(xlim=(0, None), xlabel="Budget (£)", ylabel=f"Effect ({unit_in_words(unit.change_unit)})")
-    for axis, signed in ((ax.xaxis, False), (ax.yaxis, True)):
-        axis.set_major_formatter(
-            FuncFormatter(lambda value, _, signed=signed: elements.tick_label(round(value, 12), signed))
-        )
+    ax.set(xlim=(0, None), xlabel="Budget (£ million)", ylabel=f"Effect ({unit_in_words(unit.change_unit)})")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / _MILLION:,.6g}"))
+    if np.nanmax(np.abs([*mean, *lower, *upper])) >= _MILLION:
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / _MILLION:,.6g}m".replace("-", "−")))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
     return figure

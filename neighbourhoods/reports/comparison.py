@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from neighbourhoods.errors import InputError
-from neighbourhoods.maps.layers import View, market_name, unit_in_words
+from neighbourhoods.maps.layers import View, unit_in_words
 from neighbourhoods.maps.scales import Scale
 from neighbourhoods.maps.series import Series
 from neighbourhoods.reports import findings, packing
@@ -29,6 +29,8 @@ from neighbourhoods.reports.run_report import ending_of, lead_market
 from neighbourhoods.scenarios.comparison import Comparison, first_of, whole_of
 from neighbourhoods.scenarios.outputs.effects import appraisal_of, without_chance_ties
 from neighbourhoods.scenarios.outputs.indicators import HEADLINES, VALUE, interval, measure
+from neighbourhoods.scenarios.outputs.units import focus_values
+from neighbourhoods.scenarios.outputs.value import value_samples
 from neighbourhoods.scenarios.results import Results, cautions_of, data_of
 from neighbourhoods.scenarios.settings import OF_REPORTS
 
@@ -57,6 +59,7 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
     ]
     first = [name for name in indicators if name in chosen][:_FIRST_CHARTS] or indicators[:_FIRST_CHARTS]
     markets = both[0].markets
+    as_long = views[0].years == views[1].years  # Otherwise each run's own findings are about another year.
     pair = _paired(runs, views)
     gaps = _gaps(pair) if pair else {}
     gains = _gaps_in_accounts(pair) if pair else {}
@@ -68,7 +71,7 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
         "startYear": views[0].start_year,
         "longRun": views[0].long_run,
         "arms": _ARMS,
-        "markets": [market_name(market) for market in markets],
+        "markets": [views[0].name_of(market) for market in markets],
         "leadMarket": markets.index(lead),
         "areas": packed_areas(basemap.places.assign(targeted=False), markets),
         **packed_layouts(views),
@@ -88,8 +91,8 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
                 "name": name,
                 "arm": arm,
                 "policies": [in_plain_words(words) for words in view.policies],
-                "opening": opening(view, lead, own.get(lead, {})),
-                "finding": findings.finding(view, one, lead),
+                "opening": opening(view, lead, own.get(lead, {})) if as_long else {},
+                "finding": findings.finding(view, one, lead) if as_long else findings.Finding("", []),
             }
             for name, arm, view, one, own in zip(names, _ARMS, views, both, accounts, strict=True)
         ],
@@ -99,12 +102,13 @@ def comparison_values(runs: dict[str, Results]) -> dict[str, Any]:
         "differences": differences(names, views),
         "markets": [
             {
-                "name": market_name(market),
+                "name": views[0].name_of(market),
                 "table": _table(views, indicators, own[..., -1], gaps.get(market, {})),
                 "accounts": _accounts(names, views, [one.get(market, {}) for one in accounts], gains.get(market)),
             }
             for market, own in zip(markets, bands, strict=True)
         ],
+        "focus": _of_focus(pair) if pair else None,
         "paired": bool(gaps),
         "has_policy": True,
         "intervals": any(view.replicates > 1 for view in views),
@@ -164,6 +168,13 @@ def _verdicts(pair: Comparison | None, views: list[View]) -> list[str]:
     if len(counts := {view.replicates for view in views}) > 1:
         used.append(f"Any gap between them rests on the first {min(counts)} replicates of each.")
     first, second = pair
+    for name, view in zip(pair, views, strict=True):
+        has = value_samples(data_of(view.results))
+        if "net_present_social_value" not in has:
+            lacks = "its gains cannot be put in pounds" if "public_cost" in has else "not all its costs are known"
+            used.insert(0, f"They cannot be compared on value for money, since for {name} {lacks}.")
+    if views[0].focus or views[1].focus:
+        used.append("Sums of money, and all that follows unless it says otherwise, are for the whole market.")
     gaps = pair.differences().query("option == @second and against == @first and year == year.max()")
     whole = gaps[(gaps["by"] == "market") & (gaps["unit"] == whole_of(pair[first]).unit)].set_index("indicator")
     sizes = []
@@ -203,6 +214,21 @@ def _gaps(pair: Comparison) -> dict[str, dict[str, np.ndarray]]:
             band = without_chance_ties(interval(after - before), name, first.record)
             found.setdefault(market, {})[name] = measure(name).factor * band
     return found
+
+
+def _of_focus(pair: Comparison) -> dict[str, Any] | None:
+    """Both runs' effects on the focus that they share, and the gap between them."""
+    first, second = (focus_values(data_of(results)) for results in pair.values())
+    record = next(iter(pair.values())).record
+    rows = []
+    for name in (name for name in first if name in second):
+        effects = [np.diff(values[name][:, :, -1], axis=0)[0] for values in (first, second)]
+        unit = measure(name)
+        bands = [without_chance_ties(interval(one), name, record) for one in (*effects, effects[1] - effects[0])]
+        cells = [effect_cell(name, unit.factor * band, len(effects[0])) for band in bands]
+        rows.append((f"{unit.title} ({unit_in_words(unit.change_unit)})", cells))
+    heads = [*pair, " minus ".join(reversed(list(pair)))]
+    return {"name": record["focus"]["unit"], "heads": heads, "rows": rows} if rows else None
 
 
 def _gaps_in_accounts(pair: Comparison) -> dict[str, Accounts]:

@@ -31,7 +31,8 @@ def differences(names: list[str], views: list[View]) -> list[str]:
     ]
     said = []
     for policy, words in list(own[0]):
-        if twin := next((one for one in own[1] if one[0]["kind"] == policy["kind"]), None):
+        twins = (one for one in own[1] if all(one[0].get(key) == policy.get(key) for key in ("kind", "file")))
+        if twin := next(twins, None):
             own[0].remove((policy, words))
             own[1].remove(twin)
             keys = [key for key in policy | twin[0] if policy.get(key) != twin[0].get(key)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from neighbourhoods.files.output import shown_name
 from neighbourhoods.reports.labels import in_plain_words
-from neighbourhoods.reports.numbers import Cell, is_settled, pounds
+from neighbourhoods.reports.numbers import Cell, is_nothing, is_settled, pounds
 from neighbourhoods.reports.proposals import Proposal, effect_in_words
 from neighbourhoods.reports.value import money_notes, verdict_on
 from neighbourhoods.scenarios.outputs.verdicts import joined
@@ -137,6 +137,8 @@ def _gainers(proposals: Sequence[Proposal]) -> list[str]:
     for one in proposals:
         bands = {who: one.effect(name, one.local) for name, who in _RESIDENTS.items()}
         bands[_OWNERS] = one.effect("gain_landlords", one.of_market)
+        if (builders := one.effect("gain_builders", one.of_market)) is not None and not is_nothing(builders):
+            bands["builders (before their costs)"] = builders
         known = {who: band for who, band in bands.items() if band is not None}
         settled = {who: band[0] for who, band in known.items() if is_settled(band)}
         parts = [
@@ -183,9 +185,11 @@ def _groups(proposals: Sequence[Proposal]) -> dict[str, list[Row]]:
             *(effects(title, name) for name, title in _CHANGES.items()),
             (f"Households{_in_market(first)} that lose their homes", lost),
         ],
-        f"Yearly gain or loss in {first.place} in {when}; for landlords, in the whole market": [
+        f"Yearly gain or loss in {first.place} in {when}; for landlords and builders, in the whole market": [
             *(effects(f"Each of its {who}", name) for name, who in _RESIDENTS.items()),
             effects("Landlords and past owners, in all", "gain_landlords", local=False),
+            *[effects("Builders, before their costs", "gain_builders", local=False)]
+            * any(len(one.sites) or "additionality" in one.value for one in proposals),
         ],
     }
     filled = {heading: [row for row in rows if any(cell.mean for cell in row[1])] for heading, rows in groups.items()}

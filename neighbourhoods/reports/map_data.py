@@ -39,7 +39,11 @@ def packed_layouts(views: Sequence[View]) -> dict[str, Any]:
     if not views[0].basemap.drawable:
         return {"map": None, "cartogram": None}
     layouts = {"map": views, "cartogram": [View(view.results, layout="households") for view in views]}
-    return {name: packed_map(own[0].basemap, [view.basemap.targeted for view in own]) for name, own in layouts.items()}
+    found = {name: packed_map(own[0].basemap, [view.basemap.targeted for view in own]) for name, own in layouts.items()}
+    if focus := views[0].focus:
+        for packed in found.values():
+            packed["notes"] = [f"The heavy line is the boundary of {focus['unit']}.", *packed["notes"]]
+    return found
 
 
 def packed_shapes(name: str, shapes: np.ndarray, labels: Sequence[str]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _PARTIES = {
     "all_private_tenants": "private tenants",
     "all_social_tenants": "social tenants",
     "landlords": "landlords and past owners",
-    "builders": "the new homes' builders",
+    "builders": "builders, before the cost of building,",
     "government": "the government's revenues",
 }
 # A run that has no accounts of households as they are in each year counts them as they were at the start.
@@ -52,7 +52,7 @@ def _gainers(view: View, accounts: Accounts) -> str:
             unclear.append(who)
     when = "In each year of the long run" if view.long_run else f"In {view.when(-1)}"
     said = "; ".join([*clear["gain"], *clear["lose"]]) or "nobody clearly gains or loses"
-    return f"{when}, {said}." + (f" For {joined(unclear)}, it could go either way." if unclear else "")
+    return f"{when}, {said}." + (f" For {joined(unclear).rstrip(',')}, it could go either way." if unclear else "")
 
 
 def _cost(view: View, market: str, accounts: Accounts, total: str) -> str:

@@ -44,7 +44,7 @@ def effect_in_words(samples: Any, name: str) -> str:
     unit = measure(name)
     band = unit.factor * band_of(samples, name)
     decimals = decimals_for(name, band)
-    words = "" if unit.unit in subject_of(name).split() else unit.change_unit
+    words = "" if unit.unit in subject_of(name).split() else unit.unit if name in VALUE else unit.change_unit
     return amount(band[0], words, decimals, True) + in_brackets(band, decimals, unit=unit.unit)
 
 
@@ -59,11 +59,12 @@ def _choice(found: SearchResults) -> str:
     names = [found.record["items"][number]["name"] for number in best["items"]]
     samples = np.array(best["effects"][goal.objective])
     cost = np.mean(best["effects"][COST])
-    shared = ", with the policies that every package holds" * bool(found.record["shared"])
+    chosen = _named(names) if names else "to add nothing to the policies that every package holds"
+    chosen += ", with the policies that every package holds" * bool(names and found.record["shared"])
     paid = f"costs the public {pounds(cost) if cost else 'nothing'}" if cost >= 0 else f"raises {pounds(-cost)}"
     link = "and" if goal.objective in VALUE else "and it changes"
     said = [
-        f"With a budget of {pounds(goal.budget)}, the search chose {_named(names)}{shared}.",
+        f"With a budget of {pounds(goal.budget)}, the search chose {chosen}.",
         f"That {paid}, {link} {subject_in(found, goal.objective)} {'is' if goal.objective in VALUE else 'by'} "
         f"{effect_in_words(samples, goal.objective)}.",
     ]
@@ -76,13 +77,20 @@ def _choice(found: SearchResults) -> str:
         return " ".join(
             [*said, "The objective is a ratio, so each package is one candidate, however little it spends."]
         )
+    if not names:
+        return " ".join(said)
+    otherwise = "doing nothing"
+    for alone in found.record["shared_alone"]:
+        otherwise = "the shared policies alone"
+        samples = samples - alone["effects"][goal.objective]
+        said.append(f"Of that, the candidates add {effect_in_words(samples, goal.objective)}.")
     on_average = sign_on_average(goal.sign * samples, goal.objective)
     if on_average < 0 or is_nothing(samples):
-        return " ".join([f"Nothing that was tried beats doing nothing{', on average' * bool(on_average)}.", *said])
+        return " ".join([f"Nothing that was tried beats {otherwise}{', on average' * bool(on_average)}.", *said])
     if not on_average:
-        said.append("That cannot be told from doing nothing.")
+        said.append(f"That cannot be told from {otherwise}.")
     elif not is_settled(band_of(samples, goal.objective)):
-        said.append("It beats doing nothing on average, though not in every future.")
+        said.append(f"It beats {otherwise} on average, though not in every future.")
     return " ".join(said)
 
 
@@ -103,7 +111,8 @@ def _limits(found: SearchResults) -> str:
             )
         elif over.any():
             said.append(
-                f"It meets the limit of {limit} on {subject} on average, and passes it in {over.sum()} of {len(over)} "
+                f"It meets the limit of {limit} on {subject} on average, but goes over it in {over.sum()} of "
+                f"{len(over)} "
                 "replicates."
             )
         elif name != COST:
@@ -112,7 +121,16 @@ def _limits(found: SearchResults) -> str:
 
 
 def _value(found: SearchResults) -> str:
-    effects = found.record["packages"][0]["effects"]
-    if NET_VALUE not in effects or goal_in(found.record).objective == NET_VALUE:
+    best = found.record["packages"][0]
+    if NET_VALUE not in best["effects"]:
         return ""
-    return f"Its value to society, after all costs, is {effect_in_words(effects[NET_VALUE], NET_VALUE)}."
+    said = []
+    if goal_in(found.record).objective != NET_VALUE:
+        said.append(
+            f"Its value to society, after all costs, is {effect_in_words(best['effects'][NET_VALUE], NET_VALUE)}."
+        )
+    if any(found.record["items"][number]["free_land"] for number in best["items"]):
+        said.append(
+            "The net value takes the land to be free, since no 'land_value' was given, and your costs as they stand."
+        )
+    return " ".join(said)

@@ -30,11 +30,12 @@ def search_values(found: SearchResults) -> dict[str, Any]:
     ]
     shown = [name for name in shown if all(name in one["effects"] for one in record["packages"])]
     count = len(items) + len(record["too_dear"])
+    among = f"{count:,} candidates" if count > 1 else "one candidate"
     findings = findings_of(found)
     typed = findings.pop(next(iter(findings)))
     return {
         "place": view.place[0].upper() + view.place[1:],
-        "goal": f"To {'maximise' if goal.sign > 0 else 'minimise'} {subject}, among {count:,} candidates.",
+        "goal": f"To {'maximise' if goal.sign > 0 else 'minimise'} {subject}, among {among}.",
         "typed": typed,
         "cautions": record["cautions"],
         "findings": {heading: words for heading, words in findings.items() if words},
@@ -47,7 +48,12 @@ def search_values(found: SearchResults) -> dict[str, Any]:
             "heads": ["Cost to the public", *map(_head, shown), "Best in"],
             "rows": [
                 (
-                    f"{row.rank}. {row.candidates}",
+                    f"{row.rank}. {row.candidates}"
+                    + " (over a limit when measured afresh)"
+                    * any(
+                        np.mean(package["effects"][name]) > most + 1e-9 * abs(most)
+                        for name, most in goal.limits.items()
+                    ),
                     [
                         Cell(pounds(row.public_cost)),
                         *(_cell(package, name) for name in shown),
@@ -58,7 +64,13 @@ def search_values(found: SearchResults) -> dict[str, Any]:
             ],
         },
         "candidates": {
-            "heads": ["Cost to the public", _head(goal.objective), "Allowing for luck", "Replicates"],
+            "heads": [
+                "Cost to the public",
+                _head(goal.objective),
+                "Allowing for luck",
+                *map(_head, goal.limits),
+                "Replicates",
+            ],
             "rows": _candidates(found),
         },
         "figures": _figures(found, view, subject),
@@ -98,13 +110,14 @@ def _candidates(found: SearchResults) -> list[tuple[str, list[Cell]]]:
                 Cell(pounds(np.mean(item["effects"][COST]))),
                 _cell(item, goal.objective),
                 Cell(bare(unit.factor * item["estimate"], unit.unit, unit.decimals + 1, True)),
+                *(_cell(item, name) for name in goal.limits),
                 Cell(str(len(item["effects"][COST]))),
             ],
         )
         for item in sorted(found.record["items"], key=merit, reverse=True)
     ]
     return rows + [
-        (name, [Cell(pounds(cost)), Cell("over the budget"), Cell(), Cell("0")])
+        (name, [Cell(pounds(cost)), Cell("over the budget"), *[Cell()] * (1 + len(goal.limits)), Cell("0")])
         for name, cost in found.record["too_dear"].items()
     ]
 

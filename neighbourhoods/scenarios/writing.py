@@ -15,6 +15,7 @@ from neighbourhoods.choice.storage import save_behaviour
 from neighbourhoods.errors import InputError
 from neighbourhoods.files import output
 from neighbourhoods.geography.areas import Geography
+from neighbourhoods.geography.pair_sources import FILES
 from neighbourhoods.scenarios.scenario import Scenario, plan_of, sources_of
 from neighbourhoods.simulation.policies.kinds import KINDS
 from neighbourhoods.simulation.policies.policy import name_of
@@ -45,13 +46,20 @@ def write_scenario(scenario: Scenario, path: Path) -> None:
         if isinstance(sources[key], str) and sources[key] not in BUILT_IN:
             sources[key] = Path(sources[key])
     if isinstance(sources["pairs"], Mapping):
-        sources["pairs"] = {name: Path(one) if isinstance(one, str) else one for name, one in sources["pairs"].items()}
+        sources["pairs"] = {name: _with_paths(one) for name, one in sources["pairs"].items()}
     values = inputs.plain(sources | {"markets": scenario.geography.markets} | changed, "")
     policies = [
         ("[[policy]]", {"kind": name_of(one)} | inputs.plain(one, f"policy-{number}"))
         for number, one in enumerate(scenario.policies, 1)
     ]
     output.write_text(toml_text(path.name, "run", values, policies), path)
+
+
+def _with_paths(source: Any) -> Any:
+    """A source of pairs, with the names of its files as paths."""
+    if isinstance(source, Mapping):
+        return {key: _with_paths(one) if key in FILES else one for key, one in source.items()}
+    return Path(source) if isinstance(source, str) else source
 
 
 def _is_default(value: Any, default: Any) -> bool:
@@ -80,6 +88,10 @@ class _Inputs:
             save_behaviour(value, path := path.with_suffix(".npz"))
             value = path
         elif isinstance(value, pd.DataFrame):
+            if set(map(str, value.index)) == set(
+                map(str, value.columns)
+            ):  # A square table names its rows by its index.
+                value = value.rename(columns=str).rename_axis("origin").reset_index()
             output.write_table(value, path := path.with_suffix(".parquet"))
             value = path
         return value.resolve() if isinstance(value, Path) else value

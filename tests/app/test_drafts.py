@@ -45,6 +45,15 @@ def test_every_key_of_every_kind_has_a_field_with_help():
     assert {field["name"] for field in settings} >= set(RunSettings.model_fields) - {"baseline"}
 
 
+def test_the_form_says_when_works_outlast_the_run_and_takes_only_whole_homes(workspace, draft):
+    site = {"site": "Field", "x": 401_500, "y": 301_500, "homes": "60", "start": 1, "end": 6}
+    policies = [{"kind": "build", "total": 60, "end": 6}, {"kind": "sites", "placed": [site]}]
+    assert all("only 30 are done" in one["totals"] for one in Draft(draft | {"policy": policies}, workspace).policies)
+    for homes in ("50%", "1.500"):
+        (fault,) = Draft(draft | {"policy": [{"kind": "sites", "placed": [site | {"homes": homes}]}]}, workspace).faults
+        assert fault.field == "placed" and "whole number" in fault.message
+
+
 def test_a_boundary_is_never_taken_for_a_file(workspace, tmp_path):
     (tmp_path / "wards.csv").write_text("area,unit\n")
     values = {"markets": workspace.geography.markets[:1], "policy": []}

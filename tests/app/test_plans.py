@@ -80,6 +80,10 @@ def test_sites_options_and_a_boundary_give_the_command_lines_effects(page, app, 
     assert pd.read_parquet(folder / "by hand" / "site_plots.parquet")["area"].tolist()[:2] == ["A07", "A14"]
     expect(page.locator("#summary h1")).to_have_text("West ward")
     expect(page.get_by_role("table", name="By wards")).to_contain_text("East ward")
+    with page.expect_download() as saving:
+        page.locator(".saving[title='The effects']").click()
+    prices = pd.read_csv(saving.value.path(), index_col=0).loc["Mean house price (£)"].iloc[0]
+    assert float(prices.iloc[0]) > 10_000 and all(figure.endswith("%") for figure in prices.iloc[2:5])
     field(page, "Option shown").select_option("by hand")
     expect(page.locator("#finding")).to_contain_text("35 homes")
 

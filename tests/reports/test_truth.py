@@ -196,7 +196,7 @@ def test_the_opening_gives_the_gainers_the_cost_and_the_net_figure_in_plain_word
     value = pd.read_csv(folders["build"] / "value_for_money.csv").set_index("measure")
     gainers, cost, net = map(words_of, re.findall(r'<p class="answer">(.*?)</p>', section(pages["build"], "finding")))
     parties = {"all_owners": "home owners", "all_private_tenants": "private tenants", "landlords": "past owners"}
-    for account, who in (parties | {"builders": "builders"}).items():
+    for account, who in (parties | {"builders": "builders, before the cost of building,"}).items():
         row = accounts.loc[account].loc["per_household" if account.startswith("all") else "last_year"]
         said = re.search(rf"{who} (gain|lose) (£[^;]*)", gainers)
         assert bool(said) == is_clear(row) and who in gainers
@@ -212,6 +212,18 @@ def test_the_opening_gives_the_gainers_the_cost_and_the_net_figure_in_plain_word
     assert "Multiply the odds of moving by 1.35" in pages["ease"] and "There is none without a cost" in pages["ease"]
 
 
+def test_a_comparison_keeps_the_focus_apart_from_its_market_and_says_when_a_cost_is_lacking(place):
+    policies = {
+        "costed": nh.Build(codes=SITES, dwellings=20, cost=200_000),
+        "bare": nh.Build(codes=["A20"], dwellings=9),
+    }
+    settings = SETTINGS | {"replicates": 2, "report_by": "district", "focus": "D1"}
+    runs = {name: nh.Scenario(place, policies=one, **settings).run(progress=False) for name, one in policies.items()}
+    page = json.loads(comparison_view(runs))["html"]
+    assert [numbers_in(words)[0] for words, _ in rows_of(page, "The focus")["Dwellings (dwellings)"]] == [40, 0, -40]
+    assert "loses in the Town market" in page and "for bare not all its costs are known" in page
+
+
 def test_runs_of_unlike_length_are_compared_on_what_they_share(place, built):
     policy = nh.Build(codes=SITES, dwellings=10, cost=200_000, start=1, end=2)
     other = nh.Scenario(place, policies=policy, **SETTINGS | {"years": 2, "replicates": 4}).run(progress=False)
@@ -225,6 +237,7 @@ def test_runs_of_unlike_length_are_compared_on_what_they_share(place, built):
         for one in (built, other)
     )
     assert numbers_in(said.partition("gain before costs in 2023 by")[2])[0] == second - first
+    assert "By 2024" not in page
     assert "“dwellings” is 20 in large and 10 in small" in words_of(section(page, "differences"))
 
 

@@ -302,6 +302,13 @@ def test_what_a_panel_cannot_feel_is_refused_before_any_run(fit, policy, said, m
         fit.predict(policy=policy)
 
 
+def test_sites_that_clear_homes_or_come_too_late_are_refused(fit, hamlet):
+    site = hamlet.areas[["area"]].head(1).assign(site="Field", homes=50, start=WAVES - 1, end=WAVES - 1)
+    for table, said in ((site, "no household could feel it"), (site.assign(start=1, demolish=5), "clear homes")):
+        with pytest.raises(nh.InputError, match=said):
+            fit.predict(policy=nh.Sites(file=table))
+
+
 def test_a_run_that_does_not_suit_the_panel_is_refused(fit, mixed, hamlet, region, results):
     elsewhere = nh.Scenario(region.market("Cawdale"), policies=nh.Regenerate(change=-1))
     unsuited = {

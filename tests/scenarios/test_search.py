@@ -14,10 +14,11 @@ import neighbourhoods as nh
 from neighbourhoods.cli import main
 from neighbourhoods.reports.search_findings import findings_of
 from neighbourhoods.scenarios.execution.tasks import Plan
+from neighbourhoods.scenarios.results import data_of
 from neighbourhoods.scenarios.search.candidates import Item
 from neighbourhoods.scenarios.search.choosing import Chooser
 from neighbourhoods.scenarios.search.estimates import estimated
-from neighbourhoods.scenarios.search.goal import Goal
+from neighbourhoods.scenarios.search.goal import Goal, measured
 from neighbourhoods.scenarios.search.solver import Knapsack
 
 QUICK = {"years": 3, "replicates": 3, "run_in": 5}
@@ -162,6 +163,54 @@ def test_shared_policies_take_from_the_budget_and_candidates_show_what_they_add(
     )
     assert found.candidates()["mean"].tolist() == [20, 20, 10]
     assert found.packages()[["public_cost", "mean"]].iloc[0].tolist() == [5e6, 50]
+
+
+def test_a_candidate_that_only_spoils_the_shared_policies_is_not_bought(village, menu, codes, cache):
+    harmful = {"clear": nh.Demolish(codes=codes[:2], total=10, cost=0)}
+    found = search_of(village, harmful, menu["homes 0"], budget=5e6, maximise="dwellings").run(cache=cache)
+    assert found.packages()["mean"].tolist() == [30, 20] and len(found.best.record["policies"]) == 1
+    assert "to add nothing" in findings_of(found)["The choice"]
+
+
+def test_homes_that_are_bought_after_the_run_count_against_the_budget(village, cache):
+    slowly = nh.Convert(total=60, tenure="private", to="social", cost=0, end=12)
+    chosen = search_of(village, {"buy": slowly}, budget=1e9, maximise="dwellings_social").run(cache=cache).packages()
+    assert chosen["later_cost"][0] == pytest.approx(3 * chosen["public_cost"][0], rel=0.3)
+    with pytest.raises(nh.InputError, match="buys nothing"):
+        search_of(village, {"buy": slowly}, budget=2 * chosen["public_cost"][0], maximise="dwellings_social").run(
+            cache=cache
+        )
+
+
+def test_over_several_markets_totals_are_added_and_means_are_averaged(results):
+    last = results.effects().query("year == 4").pivot(index="market", columns="indicator", values="mean")
+    found = {name: values.mean() for name, values in measured(data_of(results)).items()}
+    households = results.places.groupby("market")["households"].sum()
+    for name in ("wealth_owners", "overcrowded"):
+        assert found[name] == pytest.approx(last[name].sum())
+    assert found["mean_price"] == pytest.approx(np.average(last["mean_price"], weights=households[last.index]))
+
+
+def test_a_free_choice_is_reported_and_inputs_from_python_reach_best_toml(village, tmp_path):
+    minutes = village.distances() * 3 + 1
+    behaviour = nh.Behaviour({"stay.Intercept": 4, "pull.minutes": -0.1, "pull.deprivation": -0.5})
+    scenario = nh.Scenario(village, behaviour, pairs={"minutes": minutes}, **QUICK | {"replicates": 1})
+    found = nh.Search(scenario, [nh.Candidate("cap", nh.RentCap(cut=0.1))], budget=0, minimise="mean_rent").run(
+        tmp_path
+    )
+    pd.testing.assert_frame_equal(nh.read_scenario(tmp_path / "best.toml").run().effects(), found.best.effects())
+    assert "costs the public nothing" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_candidates_that_cannot_be_split_alike_are_refused(village, codes):
+    homes = nh.Build(total=5, cost=1e5)
+    unsplittable = {
+        "differ in 'each'": [nh.Candidate("a", homes, "district", "land"), nh.Candidate("b", homes, one_of="land")],
+        "would part policies": [nh.Candidate("a", [homes, nh.Demolish(codes=codes[:1], total=5, cost=0)], "area")],
+    }
+    for said, candidates in unsplittable.items():
+        with pytest.raises(nh.InputError, match=said):
+            nh.Search(nh.Scenario(village), candidates, budget=1e6, maximise=NET)
 
 
 def test_it_says_so_when_nothing_beats_doing_nothing(village, codes, cache):

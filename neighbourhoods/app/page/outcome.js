@@ -44,7 +44,10 @@ export function watchOutcome(app, editor) {
       if (!answer.html) return { absence: answer.absence };
       const kept = shown?.key === key ? shown.explorer.state.column.name : undefined;
       const page = await unpack(answer.data, kept);
-      if (answer.data.map) page.store.update({ layers: await layersOf(editor.draft, answer.markets).catch(() => []) });
+      if (answer.data.map)
+        page.store.update({
+          layers: await layersOf({ ...editor.draft, report_by: answer.boundaries }, answer.markets).catch(() => []),
+        });
       return { ...answer, page };
     } catch (error) {
       if (error instanceof Refusal) return { absence: error.message };

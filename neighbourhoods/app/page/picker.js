@@ -1,6 +1,6 @@
 // The map on which a policy's areas are picked, shaded by any column of the geography.
 
-import { ask, latest } from "./api.js";
+import { ask, latest, tell } from "./api.js";
 import { watchConditions } from "./conditions.js";
 import { decode, loadAreas, loadBasemap } from "./data.js";
 import { byId, element } from "./dom.js";
@@ -86,7 +86,7 @@ function watchPicks({ areas, store }, centres, maps, editor) {
   maps.root.addEventListener("keydown", (event) => event.key === "Escape" && armDrop(false));
   watchGestures(maps, (area, byKey, point) => {
     store.update({ selected: dropping() ? NOWHERE : area });
-    if (area === NOWHERE) return;
+    if (area === NOWHERE) return dropping() && tell("That is outside the market. Choose a spot in one of its areas.");
     if (!dropping()) return (byKey ? toggle : click)(area);
     armDrop(false);
     // A tap's own click comes later, and would take the focus back from the new site's field.

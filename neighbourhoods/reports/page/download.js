@@ -88,9 +88,13 @@ function contentOf(cell) {
     note.parentNode.removeChild(note).textContent.trim(),
   );
   const text = copy.textContent.trim();
-  const limits = cell.matches("td") && / to /.test(notes[0]) ? notes[0].split(" to ").map(figureOf) : null;
-  const words = limits || !notes[0] || notes[0] === "replicates agree" ? text : `${text} (${notes[0]})`;
-  const value = cell.matches("td") ? figureOf(words) : words;
+  const isFigure = cell.matches("td");
+  const span = (isFigure ? [notes[0], text] : []).find((words) =>
+    /^\S+( [mb]illion)? to \S+( [mb]illion)?$/.test(words),
+  );
+  const words = span || !notes[0] || notes[0] === "replicates agree" ? text : `${text} (${notes[0]})`;
+  const value = span === text ? "" : isFigure ? figureOf(words === "none" ? "0" : words) : words;
+  const limits = span?.split(" to ").map((limit) => figureOf(text.endsWith("%") ? limit.replace(/%?$/, "%") : limit));
   return { value, limits, pounds: typeof value === "number" && text.includes("£") };
 }
 
@@ -122,13 +126,14 @@ function shownRows(table) {
     grid[0].flatMap((_, column) => {
       const { value = "", limits } = row[column] ?? {};
       const spanned = grid.some((other) => other[column]?.limits);
+      if (!place && !column) return `${value} (rounded as shown)`.trim();
       if (!place) return [marked(value, inPounds[column]), ...(spanned ? [`${value}, lower`, `${value}, upper`] : [])];
       if (!column)
         return marked(
           String(value),
           row.some((cell, at) => cell.pounds && !inPounds[at]),
         );
-      return [value, ...(spanned ? (limits ?? ["", ""]) : [])];
+      return [value, ...(spanned ? limits || ["", ""] : [])];
     }),
   );
 }

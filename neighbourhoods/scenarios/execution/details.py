@@ -30,7 +30,7 @@ def details_of(plan: Plan, parts: Mapping[Task, Arrays]) -> dict[str, pd.DataFra
     tables = {number: plan_of_sites(one) for number, (one, _) in enumerate(plan.policies) if isinstance(one, Sites)}
     if tables:
         found["site_plots"] = pd.concat(
-            [_plots(one, plan.settings.years) for one in tables.values()], ignore_index=True
+            [plots_of(one, plan.settings.years) for one in tables.values()], ignore_index=True
         )
         counts, origins = zip(*(_of_task(plan, tables, *part) for part in ordered), strict=True)
         if any(counts):
@@ -47,7 +47,7 @@ def _under(prefix: str, arrays: Arrays) -> Arrays:
     return {key.removeprefix(prefix): values for key, values in arrays.items() if key.startswith(prefix)}
 
 
-def _plots(sites: SitePlan, years: int) -> pd.DataFrame:
+def plots_of(sites: SitePlan, years: int) -> pd.DataFrame:
     """Each plot's works within the run, and the first and the last year of all its works."""
     homes, cleared = sites.by(years)
     busy = np.diff(sites.homes + sites.cleared, axis=0) > 0

@@ -144,9 +144,12 @@ def households_picked(who: str, problem: Problem) -> np.ndarray:
     return truth(Expression(who), columns_of(covariates), len(covariates)) == 1
 
 
-def refuse_clearance(plots: pd.DataFrame) -> None:
+def check_sites(plots: pd.DataFrame, timeline: Timeline) -> None:
+    """Refuse sites that clear homes, or that all come too late. `plots` is as a run records them."""
     if plots["cleared"].any():
         raise InputError(f"A predictive panel cannot feel sites that clear homes: {_BY_HOMES}. {_REMEDY}")
+    if len(plots):
+        refuse_late(int(plots["first_year"].min()), True, timeline)
 
 
 def _picks(policy: Mapping[str, Any]) -> bool:

@@ -14,10 +14,11 @@ from neighbourhoods.estimation.push_pull.predictive import Replication
 from neighbourhoods.files.output import digest
 from neighbourhoods.files.settings import located
 from neighbourhoods.geography.areas import Geography, pairs_of
+from neighbourhoods.scenarios.execution.details import plots_of
 from neighbourhoods.scenarios.execution.preparation import record_of
 from neighbourhoods.scenarios.options import Options
 from neighbourhoods.scenarios.outputs.checks import warnings_of
-from neighbourhoods.scenarios.panels.reach import AT_ONCE, measures_of, refuse_clearance, refuse_kinds, refuse_late
+from neighbourhoods.scenarios.panels.reach import AT_ONCE, check_sites, measures_of, refuse_kinds, refuse_late
 from neighbourhoods.scenarios.panels.timeline import Timeline
 from neighbourhoods.scenarios.reading import scenario_in
 from neighbourhoods.scenarios.results import Results, data_of, read_results
@@ -105,7 +106,7 @@ def _for_panel(
     )
     plan = plan_of(scenario)
     for sites in (one for one, _ in plan.policies if isinstance(one, Sites)):
-        refuse_clearance(pd.DataFrame({"cleared": plan_of_sites(sites).by(timeline.years)[1]}))
+        check_sites(plots_of(plan_of_sites(sites), timeline.years), timeline)
     areas: pd.DataFrame = plan.geography.areas
     places = areas.assign(targeted=Programme.of(plan.policies, areas["area"].to_numpy()).targeted)
     with quiet():
@@ -116,7 +117,7 @@ def _for_panel(
 def _check_finished(results: Results, fitted: FittedPanel) -> None:
     settings = results.record["settings"]
     refuse_kinds(settings["policy"])
-    refuse_clearance(data_of(results).detail("site_plots"))
+    check_sites(data_of(results).detail("site_plots"), Timeline.of(fitted.problem, settings["start_year"]))
     if results.record["input_hashes"]["behaviour"] not in (_hash(fitted.behaviour), _hash(fitted.behaviour.mean())):
         raise InputError(
             f"The run was made with another behaviour ('{settings['behaviour']}'), so its prices answer to other "

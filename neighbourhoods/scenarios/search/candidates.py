@@ -77,6 +77,10 @@ def items_of(candidates: Sequence[Candidate], geography: Geography, settings: Ru
     if not candidates or not all(isinstance(one, Candidate) for one in candidates):
         raise InputError("A search needs a list of candidates. In a file, each is a table headed [[candidate]].")
     _refuse_too_many(len(candidates))
+    splits: dict[str | None, str | None] = {}
+    for one in candidates:
+        if one.one_of and splits.setdefault(one.one_of, one.each) != one.each:
+            raise InputError(f"The candidates that are one of '{one.one_of}' differ in 'each'. Split them all alike.")
     items = []
     for candidate in candidates:
         with located(f"candidate '{candidate.name}'"):
@@ -132,6 +136,11 @@ def _by_unit(candidate: Candidate, geography: Geography, settings: RunSettings) 
             parts = _of_areas(policy, units[list(codes)])
         for unit, part in parts:
             found[unit] = (*found.get(unit, ()), part)
+    if partial := [unit for unit, parts in found.items() if len(parts) < len(aimed)]:
+        raise InputError(
+            f"Not all its policies reach {listing(sorted(partial))}, so 'each' would part policies that go together. "
+            "Give them the same areas, or make separate candidates."
+        )
     return dict(sorted(found.items()))
 
 

@@ -68,18 +68,22 @@ class Chooser:
             self._top_up(self._counts + more, "Screening those in doubt")
 
     def finalists(self) -> list[Package]:
-        """The packages that meet the budget and the limits when they are simulated whole, the best first."""
+        """The packages that meet the budget and the limits when they are simulated whole, the best first.
+
+        If there are shared policies, the package that adds nothing to them is among those that are tried.
+        """
         knapsack = self.knapsack()
         tried: dict[Package, Samples] = {}
         for _ in range(_ROUNDS):
-            tried |= self._race(self._shortlist(knapsack, list(tried)))
+            tried |= self._race([*self._shortlist(knapsack, list(tried)), *[()] * self._shared])
             excesses = {package: self._excess(package, samples) for package, samples in tried.items()}
             if met := [package for package, excess in excesses.items() if (excess <= 0).all()]:
                 count = max(len(tried[package][COST]) for package in met)
                 return sorted(met, key=lambda package: self._rank(package, tried[package], count))
             # The whole uses more than the sum of its parts, so the parts are given that much less room.
             gaps = [
-                excess + self.knapsack().room - knapsack.uses[:, one].sum(axis=1) for one, excess in excesses.items()
+                excess + self.knapsack().room - knapsack.uses[:, list(one)].sum(axis=1)
+                for one, excess in excesses.items()
             ]
             knapsack = replace(knapsack, room=self.knapsack().room - np.max(gaps, axis=0).clip(0))
         raise InputError(

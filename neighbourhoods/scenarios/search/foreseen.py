@@ -12,9 +12,11 @@ from neighbourhoods.scenarios.execution.tasks import Plan
 from neighbourhoods.scenarios.scenario import Scenario, plan_of, with_policies
 from neighbourhoods.scenarios.search.candidates import Candidate, Item, policies_of
 from neighbourhoods.scenarios.search.choosing import nothing_bought
+from neighbourhoods.simulation.housing.supply import is_purchase
 from neighbourhoods.simulation.policies.policy import Policy
 from neighbourhoods.simulation.policies.programme import Programme, aim
 from neighbourhoods.simulation.policies.sites import Sites, plan_of_sites
+from neighbourhoods.simulation.state.interventions import Interventions
 from neighbourhoods.simulation.state.state import State
 
 _SURELY = 0.98  # Works on a share of the homes may come to a little less than they seem to beforehand.
@@ -52,7 +54,19 @@ def _costs_of_works(plan: Plan, lists: list[tuple[Policy, ...]]) -> np.ndarray:
             programme = Programme.of(own, state.market.columns["area"])
             for policy, _ in own:
                 last = len(plan_of_sites(policy).homes) if isinstance(policy, Sites) else policy.end or settings.years
-                for row, year in enumerate((min(last, settings.years), last)):
-                    pulled = programme.only(policy).interventions(state, year)
-                    costs[row, number] += sum(outlay.public for outlay in pulled.outlays)
+                both = [programme.only(policy).interventions(state, year) for year in (min(last, settings.years), last)]
+                costs[:, number] += [sum(outlay.public for outlay in pulled.outlays) for pulled in both]
+                costs[1, number] += _purchases(state, both[1]) - _purchases(state, both[0])  # The run prices the rest.
     return costs
+
+
+def _purchases(state: State, pulled: Interventions) -> float:
+    """The price of the homes that are to be bought for social rent, each at the mean of its tenure and area."""
+    stock = state.stock
+    paid = 0.0
+    for work, homes in ((one.work, one.homes) for one in pulled.works.values()):
+        if is_purchase(work, state):
+            rows = np.flatnonzero(stock.open_to(work))
+            area = stock.area[rows]
+            paid += state.prices.of_homes(stock, rows) @ (homes[area] / np.bincount(area)[area])
+    return paid / state.market.rules.sample

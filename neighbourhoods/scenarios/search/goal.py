@@ -19,6 +19,7 @@ COST = "public_cost"
 NET_VALUE = "net_present_social_value"
 _OF_AREAS = ("households", "dwellings", "population")
 _ADDED_UP = ("households", "people", "dwellings", "£ a year")  # The units of what several markets have in total.
+_TOTALS = ("wealth_", "capital_cost")  # These are totals too, though their unit is that of a mean price.
 # A run that has none of these does not record them. No policy can make them negative.
 _NONE_IF_ABSENT = (
     *("displaced", "unhoused", "returned", "new_homes", "new_homes_households", "new_homes_children_4_10"),
@@ -95,7 +96,7 @@ def measured(run: RunData) -> Samples:
     found = {name: _last(run.values[name].sum(axis=-1, dtype=float)) for name in _OF_AREAS if name in run.values}
     for name in dict.fromkeys(name for own in run.indicators.values() for name in own):
         effects = {market: _last(own[name]) for market, own in run.indicators.items() if name in own}
-        adds_up = measure(name).unit in _ADDED_UP or len(households) == 1
+        adds_up = measure(name).unit in _ADDED_UP or name.startswith(_TOTALS) or len(households) == 1
         weights = [adds_up or households[market] / households.sum() for market in effects]
         found[name] = np.array(weights, float) @ np.array(list(effects.values()))
     found |= {name: _last(values) for name, values in focus_values(run).items()}

@@ -16,6 +16,7 @@ from neighbourhoods.scenarios.search.goal import COST, goal_in
 from neighbourhoods.scenarios.search.verdicts import on_runners_up, on_typed_effects, shares_best
 
 BEST = "best"
+_NOTHING_MORE = "(the shared policies alone)"
 _BAND = ["mean", "lower", "upper"]
 
 
@@ -59,6 +60,7 @@ class SearchResults:
             | self._figures(item)
             | {"replicates": len(item["effects"][COST]), "estimate": item["estimate"]}
             | {"chosen": number in self.record["packages"][0]["items"]}
+            | self._limited(item)
             for number, item in enumerate(self.record["items"])
         ]
         rows += [
@@ -75,15 +77,16 @@ class SearchResults:
         DataFrame
             Each one's `rank`, its `candidates` joined by " + ", its `public_cost`, and the `mean` and 95% prediction
             interval of its effect on the objective. `share_best` is the share of the replicates in which it is the
-            best of these, with ties shared. A further column gives the mean of each effect that has a limit.
+            best of these, with ties shared. `later_cost` is that of works after the run. A further
+            column gives the mean of each effect that has a limit.
         """
-        goal = goal_in(self.record)
         packages = self.record["packages"]
         rows = [
             {"rank": rank, "candidates": self._names(package)}
             | self._figures(package)
             | {"share_best": share}
-            | {name: np.mean(package["effects"][name]) for name in goal.limits}
+            | {"later_cost": package["later"]}
+            | self._limited(package)
             for rank, (package, share) in enumerate(zip(packages, shares_best(self.record), strict=True), 1)
         ]
         return pd.DataFrame(rows)
@@ -102,8 +105,11 @@ class SearchResults:
             [{"budget": one["budget"], "candidates": self._names(one)} | self._figures(one) for one in ordered]
         )
 
+    def _limited(self, entry: dict[str, Any]) -> dict[str, float]:
+        return {name: float(np.mean(entry["effects"][name])) for name in goal_in(self.record).limits}
+
     def _names(self, package: dict[str, Any]) -> str:
-        return JOINER.join(self.record["items"][number]["name"] for number in package["items"])
+        return JOINER.join(self.record["items"][number]["name"] for number in package["items"]) or _NOTHING_MORE
 
     def _figures(self, entry: dict[str, Any]) -> dict[str, float]:
         samples = np.array(entry["effects"][goal_in(self.record).objective])

@@ -32,7 +32,7 @@ from neighbourhoods.scenarios.search.foreseen import within_reach
 from neighbourhoods.scenarios.search.goal import NET_VALUE, Goal, Samples, measured, require_measures
 from neighbourhoods.scenarios.search.results import BEST, SearchResults
 from neighbourhoods.scenarios.search.trials import Bench, Package, Running
-from neighbourhoods.scenarios.search.typed_effects import typed_effect
+from neighbourhoods.scenarios.search.typed_effects import takes_land_as_free, typed_effect
 from neighbourhoods.scenarios.writing import write_scenario
 from neighbourhoods.simulation.policies.policy import Policy, describe
 from neighbourhoods.simulation.policies.programme import aim
@@ -201,7 +201,8 @@ class Search:
             held.clear()
         folder = held.path / BEST if held else None
         results = run_or_reopen(best, folder, None, running.workers, running.scheduler, running.cache, running.progress)
-        rest = [package for package in (*ranked, *others.values()) if package != ranked[0]]
+        alone: list[Package] = [()] * bool(self._scenario.policies)
+        rest = [package for package in (*ranked, *others.values(), *alone) if package != ranked[0]]
         fresh = reporting.run(dict.fromkeys(rest, self._replicates), "Measuring the best afresh")
         fresh[ranked[0]] = measured(data_of(results))
         for samples in fresh.values():
@@ -227,6 +228,7 @@ class Search:
                 | {"effects": _listed(alone, goal.names), "estimate": goal.sign * mean, "error": error}
                 for item, alone, mean, error in zip(items, chooser.alone, *map(np.ndarray.tolist, merits), strict=True)
             ],
+            "shared_alone": [entry(package) for package in alone],
             "packages": [entry(package) for package in ranked],
             "budgets": [{"budget": share * goal.budget} | entry(package) for share, package in others.items()],
             "curve": [[share * goal.budget, summed(one)] for share, one in sorted(by_budget.items()) if one],
@@ -243,6 +245,7 @@ class Search:
             "name": item.name,
             "family": item.family,
             "policies": [describe(policy) for policy, _ in aimed],
+            "free_land": any(map(takes_land_as_free, item.policies)),
             "areas": sorted({code for _, codes in aimed for code in codes}),
             "typed": [words for policy in item.policies if (words := typed_effect(policy))],
         }

@@ -4,7 +4,7 @@ from neighbourhoods.scenarios.execution.store import own_classes
 from neighbourhoods.simulation.policies.for_homes import Build
 from neighbourhoods.simulation.policies.for_households import Vouchers
 from neighbourhoods.simulation.policies.policy import Policy, name_of
-from neighbourhoods.simulation.policies.sites import Sites, gives_values
+from neighbourhoods.simulation.policies.sites import Sites, gives
 
 _BY_KIND = {
     "regenerate": "a regeneration's `change` for its `cost`",
@@ -22,6 +22,14 @@ def typed_effect(policy: Policy) -> str:
         return f"what your own policy {name_of(policy)} does for its cost"
     if isinstance(policy, Vouchers) and policy.value is not None:
         return "the vouchers' `value` in utility"
-    if (isinstance(policy, Build) and policy.value is not None) or (isinstance(policy, Sites) and gives_values(policy)):
+    if (isinstance(policy, Build) and policy.value is not None) or (
+        isinstance(policy, Sites) and gives(policy, "value")
+    ):
         return _VALUE
     return _BY_KIND.get(name_of(policy), "")
+
+
+def takes_land_as_free(policy: Policy) -> bool:
+    if isinstance(policy, Sites):
+        return not gives(policy, "land_value")
+    return isinstance(policy, Build) and "land_value" not in policy.model_fields_set

@@ -8,6 +8,7 @@ from neighbourhoods.errors import InputError
 from neighbourhoods.simulation.housing.building import build, rounding_lot
 from neighbourhoods.simulation.state.ledger import CONDEMNED, DEMOLISHED, OPEN
 from neighbourhoods.simulation.state.lots import first_in_line, whole_of_owed
+from neighbourhoods.simulation.state.state import State
 from neighbourhoods.simulation.state.stock import Clearance, Progress, Work
 from neighbourhoods.simulation.year import Year
 
@@ -109,10 +110,16 @@ def _picked(year: Year, work: Work, counts: np.ndarray) -> np.ndarray:
     return rows[first_in_line(stock.area[rows], counts, order)]
 
 
+def is_purchase(work: Work, state: State) -> bool:
+    """Whether homes are bought on the open market, to let at social rents."""
+    social = state.market.social
+    return work.to is not None and bool(social[work.to] and not social[work.tenure])
+
+
 def _apply(year: Year, work: Work, homes: np.ndarray) -> None:
     state = year.state
     if work.to is not None:
-        if state.market.social[work.to] and not state.market.social[work.tenure]:
+        if is_purchase(work, state):
             state.stock.purchases += float(state.prices.of_homes(state.stock, homes).sum())
         year.transfer(homes, work.to)
     elif work.kind == "stop_lettings":

@@ -223,8 +223,9 @@ def together(policies: Sequence[Policy]) -> list[Policy]:
     return list(joined.values())
 
 
-def gives_values(policy: Sites) -> bool:
-    return bool(policy._table.rows["value"].notna().any())
+def gives(policy: Sites, column: str) -> bool:
+    """Whether any of its sites has a figure in a column."""
+    return bool(policy._table.rows[column].notna().any())
 
 
 def _refuse_too_much(table: SiteTable, plan: SitePlan, geography: Geography) -> None:
