@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from neighbourhoods.errors import InputError, listing, quiet
+from neighbourhoods.files import tables
 from neighbourhoods.files.output import shown_name
 from neighbourhoods.geography import shapes
 from neighbourhoods.geography.areas import Geography
@@ -72,9 +73,7 @@ def _shapes_in(table: pd.DataFrame, name: str) -> gpd.GeoSeries:
         return table.geometry
     for x, y, crs in (("longitude", "latitude", "EPSG:4326"), ("x", "y", None), ("easting", "northing", None)):
         if x in table and y in table:
-            return gpd.GeoSeries.from_xy(
-                *(pd.to_numeric(table[one], errors="coerce").astype(float) for one in (x, y)), crs=crs
-            )
+            return gpd.GeoSeries.from_xy(*(tables.numbers(table, one, name) for one in (x, y)), crs=crs)
     raise InputError(
         f"{name} has no shapes to draw. Give a map file, or the columns 'x' and 'y' or 'longitude' and 'latitude'."
     )

@@ -171,8 +171,12 @@ def _verdicts(pair: Comparison | None, views: list[View]) -> list[str]:
     for name, view in zip(pair, views, strict=True):
         has = value_samples(data_of(view.results))
         if "net_present_social_value" not in has:
-            lacks = "its gains cannot be put in pounds" if "public_cost" in has else "not all its costs are known"
-            used.insert(0, f"They cannot be compared on value for money, since for {name} {lacks}.")
+            lacks = (
+                "the gains of {} cannot be put in pounds"
+                if "public_cost" in has
+                else "not all the costs of {} are known"
+            )
+            used.insert(0, f"They cannot be compared on value for money, since {lacks.format(name)}.")
     if views[0].focus or views[1].focus:
         used.append("Sums of money, and all that follows unless it says otherwise, are for the whole market.")
     gaps = pair.differences().query("option == @second and against == @first and year == year.max()")

@@ -184,6 +184,7 @@ def last_year(view: View, series: Series, market: str) -> list[dict[str, Any]]:
                 "means": means + [bare(last[-1, 0], money, decimals, True)] * signed,
                 "interval": limits_of(last[-1], decimals, signed, money) or AGREED * (view.replicates > 1),
                 "of_mean": limits_of(band_of_mean(last[-1], view.replicates), decimals, signed, money, alike=""),
+                "minor": name not in HEADLINES,
                 "sign": sign if signed else "",
             }
         )

@@ -43,7 +43,7 @@ def rows_of(page, label):
         html.unescape(title).strip(): [
             (words_of(words), "clear" in marks) for marks, words in re.findall(r"<td([^>]*)>(.*?)</td>", cells)
         ]
-        for title, cells in re.findall(r'<tr><th scope="row">([^<]*).*?</th>(.*?)</tr>', tables)
+        for title, cells in re.findall(r'<tr[^>]*><th scope="row">([^<]*).*?</th>(.*?)</tr>', tables)
     }
 
 
@@ -221,7 +221,7 @@ def test_a_comparison_keeps_the_focus_apart_from_its_market_and_says_when_a_cost
     runs = {name: nh.Scenario(place, policies=one, **settings).run(progress=False) for name, one in policies.items()}
     page = json.loads(comparison_view(runs))["html"]
     assert [numbers_in(words)[0] for words, _ in rows_of(page, "The focus")["Dwellings (dwellings)"]] == [40, 0, -40]
-    assert "loses in the Town market" in page and "for bare not all its costs are known" in page
+    assert "loses in the Town market" in page and "not all the costs of bare are known" in page
 
 
 def test_runs_of_unlike_length_are_compared_on_what_they_share(place, built):
