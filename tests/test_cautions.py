@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import neighbourhoods as nh
-from neighbourhoods.app.views import results_view
+from neighbourhoods.app.views import rough_view
 from neighbourhoods.cli import main
 from neighbourhoods.maps import style, video
 from neighbourhoods.scenarios.results import data_of
@@ -74,7 +74,7 @@ def tipped(place, clustered, tmp_path_factory):
 def test_a_runs_cautions_are_in_its_text_its_notebook_view_and_its_pages(tipped, tmp_path):
     results = nh.read_results(tipped)
     report = nh.write_report(results, tmp_path / "report.html").read_text("utf-8")
-    first_look = json.loads(results_view(results, "run-1", planned=20))["html"]
+    first_look = json.loads(rough_view(results, "run-1", 20, ""))["html"]
     boxes = [re.search(r"<aside.*?</aside>", page, re.DOTALL)[0] for page in (report, first_look)]
     for shown in (repr(results), results._repr_html_(), *boxes):
         assert lacking(shown, [*OF_THE_RUN, *OF_THE_FIT]) == []

@@ -14,12 +14,12 @@ from neighbourhoods.maps.scales import Scale
 from neighbourhoods.scenarios.outputs.indicators import measure
 from neighbourhoods.scenarios.search.goal import COST, goal_in
 from neighbourhoods.scenarios.search.results import SearchResults
+from neighbourhoods.scenarios.search.verdicts import sign_on_average
 
 _MILLION = 1e6
 _MOST_PANELS = 3
 _LONGEST_TITLE = 36
 _NO_CANDIDATE = 0.84  # A grey.
-_CLEAR = 2  # In standard errors.
 
 
 def plot_yields(found: SearchResults, view: View) -> Figure | None:
@@ -33,7 +33,8 @@ def plot_yields(found: SearchResults, view: View) -> Figure | None:
     if table.empty or not view.basemap.drawable:
         return None
     table["yield"] = unit.factor * table["estimate"] * _MILLION / table["cost"]
-    table["clear"] = table["estimate"].abs() > _CLEAR * table["error"]
+    signs = np.array([sign_on_average(np.array(one[goal.objective]), goal.objective) for one in table["effects"]])
+    table["clear"] = signs * table["estimate"] > 0
     sizes = table["family"].value_counts()
     apart = sizes.index[sizes > 1][: _MOST_PANELS - (len(sizes) > _MOST_PANELS or (sizes == 1).any())]
     table["panel"] = table["family"].where(table["family"].isin(apart), "Other candidates" if len(apart) else "")

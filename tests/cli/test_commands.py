@@ -11,6 +11,7 @@ import neighbourhoods as nh
 from neighbourhoods import demo
 from neighbourhoods.cli import main
 from neighbourhoods.files.folders import KINDS
+from neighbourhoods.scenarios.scenario import with_policies
 
 ROOT = Path(__file__).parents[2]
 
@@ -119,6 +120,8 @@ def test_example_scenarios_run(path):
     scenario = nh.read_scenario(path)
     if isinstance(scenario, nh.Options):
         scenario = list(scenario.scenarios.values())[-1]
+    if isinstance(scenario, nh.Search):
+        scenario = with_policies(scenario._scenario, (*scenario._items[0].policies, *scenario._items[-1].policies), 1)
     (_, quick), *_ = scenario._variants(
         dict(scenario._sweep) | {"years": [6], "replicates": [1], "run_in": [5], "sample": [0.1]}
     )

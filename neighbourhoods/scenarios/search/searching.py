@@ -43,7 +43,7 @@ _OTHER_BUDGETS = (0.5, 1.5)  # The multiples of the budget whose best packages a
 _CURVE = np.linspace(0, 2, 25)[1:]
 _CHOOSING_SEED = 1_000_003  # It is added to the scenario's seed, so that no replicate both chooses and reports.
 _DOUBTS = 2  # The further replicates that screening may spend, for each of the scenario's.
-_SECONDS_A_HOUSEHOLD_YEAR = 4.5e-7
+_SECONDS_A_HOUSEHOLD_YEAR = 5.5e-7
 _HOUSEHOLDS_A_YEAR = 15_000  # A year takes as long as so many households would, however few it has.
 
 
