@@ -15,6 +15,7 @@ from neighbourhoods.files.output import shown_name
 from neighbourhoods.geography import shapes
 from neighbourhoods.geography.areas import Geography
 from neighbourhoods.geography.overlay import Overlay
+from neighbourhoods.geography.projection import on_one_plane
 from neighbourhoods.maps.basemap import Basemap, dissolve, padded
 from neighbourhoods.reports.labels import label_of
 from neighbourhoods.reports.map_data import packed_shapes
@@ -31,9 +32,7 @@ def layer_of_file(path: Path, geography: Geography) -> dict[str, Any]:
     with quiet():
         table = shapes.read_shapes(path)  # A map file need have no columns, which a table must.
         table = shapes.read_any(path)[0] if table is None else table
-    given = _shapes_in(table, name)
-    if given.crs is not None and given.crs.is_geographic and np.abs(given.total_bounds).max() > 360:
-        given = given.set_crs(None, allow_override=True)  # GeoJSON that names no system is taken for degrees.
+    given = shapes.without_false_degrees(_shapes_in(table, name))
     laid = Overlay(geography, "Drawing a layer").on_plane(given, name)
     frame = padded(shapely.total_bounds(Basemap(geography.areas).require().shapes), 0.5)
     parts, row = shapely.get_parts(shapely.make_valid(shapely.force_2d(laid)), return_index=True)
@@ -55,7 +54,7 @@ def layer_of_column(column: str, geography: Geography) -> dict[str, Any]:
 def layer_of_sites(policy: Sites, geography: Geography) -> dict[str, Any]:
     """A placed policy's sites: any outlines, and a spot for each with its name and homes."""
     plan = plan_of_sites(policy)
-    centres = Basemap(geography.areas).places.set_index("area").reindex(plan.plots["area"], columns=["x", "y"])
+    centres = on_one_plane(geography.areas).set_index("area").reindex(plan.plots["area"], columns=["x", "y"])
     own = plan.plots["shape"].to_numpy(object)
     plots = pd.DataFrame({"site": plan.of_plots("site"), "homes": plan.homes[-1]})
     plots["shape"] = np.where(shapely.is_geometry(own), own, shapely.points(centres.to_numpy(float)))

@@ -18,8 +18,11 @@ _KINDS = {"search": "search", "comparison": "option", "run": "markets"}  # Each 
 
 
 def kind_of(folder: Path) -> str:
-    finished = (kind for kind in _KINDS if (folder / f"{kind}.json").is_file())
-    return next(finished, None) or next((kind for kind, key in _KINDS.items() if key in _asked(folder)), "run")
+    for kind in _KINDS:
+        if (folder / f"{kind}.json").is_file():
+            return kind
+    asked = _asked(folder)
+    return next((kind for kind, key in _KINDS.items() if key in asked), "run")
 
 
 def record_in(folder: Path) -> Path:
@@ -68,14 +71,15 @@ def entry_of(folder: Path, under_way: bool) -> dict[str, Any]:
 
 def _finished(folder: Path) -> dict[str, Any]:
     kind = kind_of(folder)
-    runs = {f"{folder.name}/{name}": path for name, path in inner_runs(folder).items()} or {folder.name: folder}
+    inner = inner_runs(folder)
+    runs = {f"{folder.name}/{name}": path for name, path in inner.items()} or {folder.name: folder}
     records = {name: read_record(path, "run") for name, path in runs.items()}
     said = {
         name: in_plain_words(dated(" ".join(one["policies"]), one)) or "No policy." for name, one in records.items()
     }
     policies = next(iter(said.values()))
     if kind == "comparison":
-        policies = f"Options: {', '.join(inner_runs(folder))}."
+        policies = f"Options: {', '.join(inner)}."
     elif kind == "search":
         goal = goal_in(read_record(folder, kind))
         policies = f"A search for the best use of £{goal.budget:,.0f}, judged on {goal.objective.replace('_', ' ')}."

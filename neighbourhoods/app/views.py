@@ -9,11 +9,11 @@ from neighbourhoods.app.run_folders import inner_runs, kind_of, record_in
 from neighbourhoods.errors import InputError
 from neighbourhoods.reports.comparison import comparison_values
 from neighbourhoods.reports.paper import paper_values, proposals_of
-from neighbourhoods.reports.report import write_report
+from neighbourhoods.reports.report import options_page, write_report
 from neighbourhoods.reports.room import require_room_to_draw
 from neighbourhoods.reports.run_report import run_values, with_any_paper
 from neighbourhoods.reports.search_report import search_values
-from neighbourhoods.reports.templates import Templates
+from neighbourhoods.reports.templates import Templates, report_page
 from neighbourhoods.scenarios.comparison import Comparison
 from neighbourhoods.scenarios.results import Results, read_results
 from neighbourhoods.scenarios.search.results import read_search
@@ -58,12 +58,12 @@ def _finished_view(folder: Path, option: str, written: int) -> bytes:
 def _summing_up(folder: Path, written: int) -> str:
     if kind_of(folder) == "search":
         return TEMPLATES.fragment("search.html", search_values(read_search(folder)))
-    return TEMPLATES.fragment("paper.html", {"paper": _paper(folder)})
+    compared = _options_in(folder)
+    return TEMPLATES.fragment("paper.html", {"paper": paper_values(proposals_of(compared), compared.verdicts())})
 
 
-def _paper(folder: Path) -> dict[str, Any]:
-    compared = Comparison({name: opened(path) for name, path in inner_runs(folder).items()})
-    return paper_values(proposals_of(compared), compared.verdicts())
+def _options_in(folder: Path) -> Comparison:
+    return Comparison({name: opened(path) for name, path in inner_runs(folder).items()})
 
 
 def report_of(folder: Path) -> bytes:
@@ -74,8 +74,8 @@ def report_of(folder: Path) -> bytes:
     if path.is_file() and not path.is_symlink():
         return path.read_bytes()
     if kind_of(folder) == "comparison":
-        paper = _paper(folder)
-        return _page("options.html", {"paper": paper, "data": None, "credit": paper["credit"]})
+        compared = _options_in(folder)
+        return options_page(compared, compared.verdicts()).encode()
     return write_report(read_search(folder) if kind_of(folder) == "search" else opened(folder), path).read_bytes()
 
 
@@ -86,11 +86,7 @@ def comparison_view(runs: dict[str, Results]) -> bytes:
 
 def comparison_page(runs: dict[str, Results]) -> bytes:
     """The same, as one file that works offline."""
-    return _page("comparison_report.html", comparison_values(runs))
-
-
-def _page(template: str, values: dict[str, Any]) -> bytes:
-    return TEMPLATES.page(template, values, ["explorer.css"], "main.js").encode()
+    return report_page("comparison_report.html", **comparison_values(runs)).encode()
 
 
 def _standing(results: Results, name: str) -> dict[str, Any]:

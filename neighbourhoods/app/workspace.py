@@ -103,9 +103,11 @@ class Workspace:
         """The folder of an ordinary run, or of one within another, which is named as in "run-3/centre"."""
         outer, _, inner = name.partition("/")
         folder = self.run_folder(outer)
-        if inner and inner not in inner_runs(folder):
+        if not inner:
+            return folder
+        if (found := inner_runs(folder).get(inner)) is None:
             raise InputError(f"{outer} has no option called '{inner}'.")
-        return inner_runs(folder)[inner] if inner else folder
+        return found
 
     def runs(self, under_way: str | None) -> list[dict[str, Any]]:
         """What the list of runs says of each, the newest first."""

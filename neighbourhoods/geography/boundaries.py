@@ -173,9 +173,7 @@ def _from_polygons(
     """An area is shared among units as its land is."""
     names = _names_in(table, list(table.columns.drop(table.active_geometry_name)), source, found.notes)
     tables.refuse(table.assign(unit=names), names.isna(), "unit", source, "is no name for a unit")
-    given = table.geometry
-    if given.crs is not None and given.crs.is_geographic and np.abs(given.total_bounds).max() > 360:
-        given = given.set_crs(None, allow_override=True)  # GeoJSON that names no system is taken for degrees.
+    given = shapes.without_false_degrees(table.geometry)
     given = shapes.made_valid(shapes.truly_labelled(given, names, source, found.notes), names, source, found.notes)  # type: ignore[arg-type]
     overlay = Overlay(geography, "Reporting by polygons")
     laid = pd.Series(shapely.make_valid(overlay.on_plane(given, source)), names.to_numpy(object)).dropna()

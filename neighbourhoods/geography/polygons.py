@@ -55,10 +55,7 @@ def read_polygons(path: str | Path) -> gpd.GeoSeries:
             notes.append(caution(f"{source}: the shapes of {listing(names[idle], shapes.EVERY)} {fault}."))
     found = shapes.without_strays(found.mask(flat, None), names, source, notes)
     names = names[shapes.drawn(found)]
-    found = found[shapes.drawn(found)]
-    if found.crs is not None and found.crs.is_geographic and np.abs(found.total_bounds).max() > 360:
-        # GeoJSON that names no system is taken for degrees, whatever it holds.
-        found = found.set_crs(None, allow_override=True)
+    found = shapes.without_false_degrees(found[shapes.drawn(found)])
     found = shapes.made_valid(shapes.truly_labelled(found, names, source, notes), names, source, notes)
     polygons = found.set_axis(names.to_numpy())
     polygons.attrs = {"source": source, "notes": notes}

@@ -244,6 +244,16 @@ def _layer(place: str | Path | bytes, wanted: str | None, file: str) -> str | No
     return names[0]
 
 
+def without_false_degrees(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Shapes with no coordinate system, if theirs is in degrees and they are far too large to be.
+
+    GeoJSON that names no system is taken for degrees, whatever it holds.
+    """
+    if shapes.crs is not None and shapes.crs.is_geographic and np.abs(shapes.total_bounds).max() > 360:
+        return shapes.set_crs(None, allow_override=True)
+    return shapes
+
+
 def truly_labelled(shapes: gpd.GeoSeries, names: pd.Series, source: str, notes: list[str]) -> gpd.GeoSeries:
     """The shapes under the coordinate system that their numbers show, whatever their file says."""
     bounds = shapes.total_bounds.reshape(2, 2)

@@ -61,11 +61,12 @@ def proposals_of(runs: Mapping[str, Results]) -> list[Proposal]:
 def paper_values(proposals: Sequence[Proposal], verdicts: list[str]) -> dict[str, Any]:
     """All that the template `paper.html` shows."""
     first = proposals[0]
+    cautions = _cautions(proposals)
     return {
         "place": first.place[0].upper() + first.place[1:],
         "setting": _setting(first),
-        "cautions": _cautions(proposals),
-        "brief_cautions": cautions_in_brief(_cautions(proposals)),
+        "cautions": cautions,
+        "brief_cautions": cautions_in_brief(cautions),
         "provenance": first.view.provenance,
         "first": first_page(proposals, verdicts),
         "when": "the long run" if first.view.long_run else first.view.when(-1),

@@ -7,12 +7,12 @@ import pandas as pd
 
 from neighbourhoods.estimation.discrete.result import ChoiceFit
 from neighbourhoods.estimation.push_pull.fit import Fit
-from neighbourhoods.files.output import check_ending
+from neighbourhoods.files.output import check_ending, write_text
 from neighbourhoods.reports.fit_report import write_fit_report
 from neighbourhoods.reports.paper import paper_values, proposals_of
 from neighbourhoods.reports.run_report import write_run_report
 from neighbourhoods.reports.search_report import search_values
-from neighbourhoods.reports.templates import PAGES, write_page
+from neighbourhoods.reports.templates import PAGES, report_page, write_page
 from neighbourhoods.reports.workbook import write_workbook
 from neighbourhoods.scenarios.results import Results
 from neighbourhoods.scenarios.search.results import SearchResults
@@ -60,5 +60,9 @@ def write_papers(results: Results, folder: Path) -> None:
 def write_options(runs: Mapping[str, Results], differences: pd.DataFrame, verdicts: list[str], folder: Path) -> None:
     """Write one report and one workbook on several options."""
     write_workbook(runs, differences, folder / "tables.xlsx")
+    write_text(options_page(runs, verdicts), folder / "report.html")
+
+
+def options_page(runs: Mapping[str, Results], verdicts: list[str]) -> str:
     paper = paper_values(proposals_of(runs), verdicts)
-    write_page("options.html", folder / "report.html", paper=paper, data=None, credit=paper["credit"])
+    return report_page("options.html", paper=paper, data=None, credit=paper["credit"])

@@ -9,7 +9,7 @@ from neighbourhoods.reports.numbers import amount, decimals_for, in_brackets, is
 from neighbourhoods.scenarios.outputs.indicators import VALUE, measure
 from neighbourhoods.scenarios.outputs.verdicts import joined
 from neighbourhoods.scenarios.results import dated
-from neighbourhoods.scenarios.search.goal import COST, NET_VALUE, band_of, goal_in
+from neighbourhoods.scenarios.search.goal import COST, NET_VALUE, band_of, excess_over, goal_in
 from neighbourhoods.scenarios.search.results import SearchResults
 from neighbourhoods.scenarios.search.verdicts import on_runners_up, on_typed_effects, sign_on_average
 
@@ -100,11 +100,11 @@ def _limits(found: SearchResults) -> str:
     said = []
     for name, most in [(COST, goal.budget - found.record["packages"][0]["later"]), *goal.limits.items()]:
         samples = np.array(effects[name])
-        over = samples > most + 1e-9 * max(abs(most), 1)
+        over = excess_over(samples, most) > 0
         unit = measure(name)
         limit = amount(unit.factor * most, unit.change_unit, unit.decimals)
         subject = subject_in(found, name)
-        if samples.mean() > most + 1e-9 * max(abs(most), 1):
+        if excess_over(samples.mean(), most) > 0:
             said.append(
                 f"It met the limit of {limit} on {subject} when it was chosen, but is OVER it in the fresh "
                 f"replicates: {effect_in_words(samples, name)}."

@@ -74,10 +74,14 @@ def _unbroken(text: str) -> Markup:
     return Markup(re.sub(r"[+−]£\S+( [mb]illion)?", r'<span class="unbroken">\g<0></span>', str(escape(text))))
 
 
-def write_page(template: str, path: str | Path, **values: Any) -> Path:
-    """Write a report. One that is given `data` gets the script that draws it."""
+def report_page(template: str, **values: Any) -> str:
+    """A report as one file's text. One that is given `data` gets the script that draws it."""
     drawn = (["explorer.css"], "main.js") if "data" in values else ((), "")
-    write_text(Templates().page(template, values, *drawn), path)
+    return Templates().page(template, values, *drawn)
+
+
+def write_page(template: str, path: str | Path, **values: Any) -> Path:
+    write_text(report_page(template, **values), path)
     return Path(path)
 
 

@@ -153,7 +153,7 @@ class Scenario:
         self._files = [*files_in(pairs), households]
         self.settings = suited(self.settings, self.geography, self.behaviour)
         self._boundaries = read_boundaries(self.geography, self.settings.report_by, self.settings.focus)
-        self._take_up(self.geography, _several(policies), pairs, households)
+        self._take_up(self.geography, several(policies), pairs, households)
 
     def _take_up(
         self,
@@ -245,7 +245,7 @@ class Scenario:
         def run(
             policies: Policy | Sequence[Policy], replicates: int, workers: int | None, progress: bool | Monitor
         ) -> Results:
-            scenario = with_policies(self, _several(policies), RunSettings(replicates=replicates).replicates)
+            scenario = with_policies(self, several(policies), RunSettings(replicates=replicates).replicates)
             return scenario._run(None, False, workers, None, kept, progress)
 
         return Prepared(run, self.settings.replicates)
@@ -409,7 +409,7 @@ class Scenario:
             write_papers(results, folder)
 
 
-def _several(policies: Policy | Sequence[Policy]) -> tuple[Policy, ...]:
+def several(policies: Policy | Sequence[Policy]) -> tuple[Policy, ...]:
     return tuple(policies) if isinstance(policies, Iterable) and not isinstance(policies, Policy) else (policies,)
 
 
@@ -426,18 +426,20 @@ def with_policies(scenario: Scenario, policies: tuple[Policy, ...], replicates: 
 def run_or_reopen(
     scenario: Scenario,
     folder: Path | None,
-    force: bool | None,
+    force: bool,
     workers: int | None,
     scheduler: Scheduler | None,
     cache: str | Path | Memory,
     progress: bool | Monitor,
+    *,
+    overwrite: bool = False,
 ) -> Results:
     """Run one of several scenarios, unless a job that was then stopped left its very results in the folder.
 
-    With a `force` of None, any other results there are replaced.
+    With `overwrite`, any other results there are replaced. With `force`, so are its own.
     """
     results = None if force or folder is None else scenario._finished_in(folder)
-    return results or scenario._run(folder, force is not False, workers, scheduler, cache, progress)
+    return results or scenario._run(folder, force or overwrite, workers, scheduler, cache, progress)
 
 
 def inputs_of(scenario: Scenario, further: Sequence[Policy] = ()) -> list[object]:

@@ -4,7 +4,7 @@ import { ask, Refusal } from "./api.js";
 import { element, linkButton } from "./dom.js";
 
 // An upload's name as the user knows it.
-export const knownAs = (stored) => stored.replace(/^[0-9a-f]{8}-/, "");
+const knownAs = (stored) => stored.replace(/^[0-9a-f]{8}-/, "");
 
 // A control that sends the chosen file to the app, and gives `kept` the name that it is stored under.
 export function fileChooser(endings, kept, complain) {

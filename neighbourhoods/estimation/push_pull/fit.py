@@ -168,7 +168,8 @@ class Fit:
         policy
             A policy or a list of them, a `Scenario` or its file, or the `Results` or folder of a run of this fit's
             behaviour. Year 0 is the panel's first wave or, if waves are calendar years, the scenario's `start_year`.
-            A panel can feel `Regenerate` and `MovingCost`. Any policy that it could not feel in full is refused.
+            A panel can feel `Regenerate`, `MovingCost`, `Vouchers`, `Build` and `Sites` that clear no homes. Any policy
+            that it could not feel in full is refused.
         side_by_side
             Whether to add each record's `baseline_area`, which is its area without the policy, and whether it has just
             `moved` with the policy and, in `baseline_moved`, without it.

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from neighbourhoods import limits
+from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.errors import InputError
 from neighbourhoods.files.output import atomic, digest, read_arrays, stamped, unstamped
 from neighbourhoods.geography.areas import own_households_of, pairs_of
@@ -165,7 +166,6 @@ def _start_among(arrays: Arrays) -> Arrays:
 
 
 def input_hashes(plan: Plan) -> dict[str, str]:
-    fitted = plan.behaviour.district_effects
     areas = plan.geography.areas
     measures = pairs_of(plan.geography).measures.values()
     squares = [square.reset_index() for measure in measures for square in measure.by_market.values()]
@@ -173,10 +173,15 @@ def input_hashes(plan: Plan) -> dict[str, str]:
         **({"pairs": digest(*squares)} if squares else {}),
         **({"households": own.digest} if (own := own_households_of(plan.geography)) else {}),
         "geography": digest(areas.drop(columns="geometry", errors="ignore")),
-        "behaviour": digest(plan.behaviour.draws, *([] if fitted is None else [fitted])),
+        "behaviour": behaviour_hash(plan.behaviour),
         "life_table": digest(life_rates(plan.settings)),
         **_demographic_hashes(plan.settings),
     } | ({} if plan.reasons is None else {"reasons": digest(plan.reasons.draws)})
+
+
+def behaviour_hash(behaviour: Behaviour) -> str:
+    fitted = behaviour.district_effects
+    return digest(behaviour.draws, *([] if fitted is None else [fitted]))
 
 
 def _demographic_hashes(rules: Rules) -> dict[str, str]:

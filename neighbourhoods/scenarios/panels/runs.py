@@ -7,22 +7,21 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from neighbourhoods.choice.behaviour import Behaviour
 from neighbourhoods.errors import InputError, notice, quiet
 from neighbourhoods.estimation.push_pull.fitted_panel import FittedPanel
 from neighbourhoods.estimation.push_pull.predictive import Replication
-from neighbourhoods.files.output import digest
 from neighbourhoods.files.settings import located
 from neighbourhoods.geography.areas import Geography, pairs_of
 from neighbourhoods.scenarios.execution.details import plots_of
 from neighbourhoods.scenarios.execution.preparation import record_of
+from neighbourhoods.scenarios.execution.store import behaviour_hash
 from neighbourhoods.scenarios.options import Options
 from neighbourhoods.scenarios.outputs.checks import warnings_of
 from neighbourhoods.scenarios.panels.reach import AT_ONCE, check_sites, measures_of, refuse_kinds, refuse_late
 from neighbourhoods.scenarios.panels.timeline import Timeline
 from neighbourhoods.scenarios.reading import scenario_in
 from neighbourhoods.scenarios.results import Results, data_of, read_results
-from neighbourhoods.scenarios.scenario import Scenario, has_sweep, plan_of
+from neighbourhoods.scenarios.scenario import Scenario, has_sweep, plan_of, several
 from neighbourhoods.scenarios.search.searching import Search
 from neighbourhoods.scenarios.sweeps import settings_at
 from neighbourhoods.simulation.policies.policy import Policy, name_of, placed
@@ -61,8 +60,8 @@ def results_of(fitted: FittedPanel, policy: PolicySource, replication: Replicati
     return scenario.run(progress=replication.progress)
 
 
-def _listed(given: Any) -> list[Policy]:
-    policies = list(given) if isinstance(given, Iterable) and not isinstance(given, Policy) else [given]
+def _listed(given: Any) -> tuple[Policy, ...]:
+    policies = several(given)
     if not all(isinstance(one, Policy) for one in policies):
         raise InputError(
             "'policy' takes a policy, as in nh.Regenerate(change=-0.5), a list of them, a Scenario or its file, or "
@@ -72,7 +71,7 @@ def _listed(given: Any) -> list[Policy]:
 
 
 def _settings_of(scenario: Scenario, fitted: FittedPanel) -> dict[str, Any]:
-    if _hash(scenario.behaviour) != _hash(fitted.behaviour):
+    if behaviour_hash(scenario.behaviour) != behaviour_hash(fitted.behaviour):
         notice(f"The market is run with this fit's behaviour, in place of the scenario's '{scenario.behaviour.name}'.")
     plan = plan_of(scenario)
     return settings_at({}, scenario.settings) | {"agent": plan.agent, "processes": plan.processes}
@@ -118,7 +117,10 @@ def _check_finished(results: Results, fitted: FittedPanel) -> None:
     settings = results.record["settings"]
     refuse_kinds(settings["policy"])
     check_sites(data_of(results).detail("site_plots"), Timeline.of(fitted.problem, settings["start_year"]))
-    if results.record["input_hashes"]["behaviour"] not in (_hash(fitted.behaviour), _hash(fitted.behaviour.mean())):
+    if results.record["input_hashes"]["behaviour"] not in (
+        behaviour_hash(fitted.behaviour),
+        behaviour_hash(fitted.behaviour.mean()),
+    ):
         raise InputError(
             f"The run was made with another behaviour ('{settings['behaviour']}'), so its prices answer to other "
             "tastes than the panel's. Give the scenario in its place, which is then run with this fit's behaviour."
@@ -131,8 +133,3 @@ def _check_finished(results: Results, fitted: FittedPanel) -> None:
             f"The run ends in year {settings['years']}, and the panel needs the areas of year {needed}. "
             "Raise its 'years', or give the scenario in its place."
         )
-
-
-def _hash(behaviour: Behaviour) -> str:
-    """What a run records of its behaviour."""
-    return digest(behaviour.draws, *([] if behaviour.district_effects is None else [behaviour.district_effects]))

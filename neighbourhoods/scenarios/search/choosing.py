@@ -9,7 +9,7 @@ from neighbourhoods.errors import InputError, listing
 from neighbourhoods.scenarios.outputs.indicators import interval
 from neighbourhoods.scenarios.search.candidates import Item
 from neighbourhoods.scenarios.search.estimates import Estimates, estimated, shrunk
-from neighbourhoods.scenarios.search.goal import COST, Goal, Samples, require_measures
+from neighbourhoods.scenarios.search.goal import COST, ROUNDING, Goal, Samples, excess_over, require_measures
 from neighbourhoods.scenarios.search.solver import Knapsack
 from neighbourhoods.scenarios.search.trials import Bench, Package
 
@@ -19,7 +19,6 @@ _DRAWS = 24  # Of the items' effects, to see which of them the choice turns on.
 _ROUNDS = 3
 _CLEARLY = 1  # In standard errors.
 _NEARLY_ALL = 0.9
-_ROUNDING = 1e-9
 
 
 class Chooser:
@@ -73,6 +72,7 @@ class Chooser:
         If there are shared policies, the package that adds nothing to them is among those that are tried.
         """
         knapsack = self.knapsack()
+        room = knapsack.room
         tried: dict[Package, Samples] = {}
         for _ in range(_ROUNDS):
             tried |= self._race([*self._shortlist(knapsack, list(tried)), *[()] * self._shared])
@@ -81,11 +81,8 @@ class Chooser:
                 count = max(len(tried[package][COST]) for package in met)
                 return sorted(met, key=lambda package: self._rank(package, tried[package], count))
             # The whole uses more than the sum of its parts, so the parts are given that much less room.
-            gaps = [
-                excess + self.knapsack().room - knapsack.uses[:, list(one)].sum(axis=1)
-                for one, excess in excesses.items()
-            ]
-            knapsack = replace(knapsack, room=self.knapsack().room - np.max(gaps, axis=0).clip(0))
+            gaps = [excess + room - knapsack.uses[:, list(one)].sum(axis=1) for one, excess in excesses.items()]
+            knapsack = replace(knapsack, room=room - np.max(gaps, axis=0).clip(0))
         raise InputError(
             "No package meets the limits and the budget. Some seemed to, but not when they were simulated whole. "
             "Raise one."
@@ -98,7 +95,7 @@ class Chooser:
 
     def best_for(self, budget: float) -> Package | None:
         """The best package for another budget, by the items' own effects."""
-        return self.knapsack().with_budget(budget - self._committed).best(self._cautious())
+        return self.knapsack().with_budget(budget - self._committed).best(self._cautious(self.merits()))
 
     def later(self, package: Package) -> float:
         """What a package's works cost after the run has ended. The budget must meet that too."""
@@ -108,10 +105,10 @@ class Chooser:
     def _committed(self) -> float:
         return max(self.base[COST], 0) + self._later
 
-    def _cautious(self, merits: np.ndarray | None = None) -> np.ndarray:
-        """Some merits; by default, the estimates. No budget holds back a free item, so it must clearly do some good."""
-        mean, error = self.merits()
-        return np.where((self.means(COST) <= 0) & (mean < _CLEARLY * error), -error, mean if merits is None else merits)
+    def _cautious(self, merits: Estimates, drawn: np.ndarray | None = None) -> np.ndarray:
+        """The merits, or a draw of them. No budget holds back a free item, so it must clearly do some good."""
+        mean, error = merits
+        return np.where((self.means(COST) <= 0) & (mean < _CLEARLY * error), -error, mean if drawn is None else drawn)
 
     def means(self, name: str) -> np.ndarray:
         return np.array([one[name].mean() for one in self.alone])
@@ -152,7 +149,7 @@ class Chooser:
         if knapsack.best(np.zeros(len(self._items))) is not None:
             return
         costs = knapsack.uses[0]
-        affordable = costs <= knapsack.room[0] * (1 + _ROUNDING)
+        affordable = costs <= knapsack.room[0] * (1 + ROUNDING)
         if not affordable.any():
             cheapest = costs.argmin()
             raise nothing_bought(self._goal.budget, self._items[cheapest].name, costs[cheapest] + self._committed)
@@ -175,7 +172,7 @@ class Chooser:
         errors *= [[np.ptp(one[name]) > 0 for one in self.alone] for name in (COST, *self._goal.limits)]
         found = (
             replace(knapsack, uses=self._rng.normal(knapsack.uses, errors)).best(
-                self._cautious(self._rng.normal(*merits))
+                self._cautious(merits, self._rng.normal(*merits))
             )
             for _ in range(_DRAWS if merits.error.any() or errors.any() else 1)
         )
@@ -186,7 +183,7 @@ class Chooser:
 
         A baseline's noise is common to all items, and can make all look worthless. Hence the full package.
         """
-        merits = self._cautious()
+        merits = self._cautious(self.merits())
         best = knapsack.best(merits, tried)
         if best is None:
             return []
@@ -216,7 +213,7 @@ class Chooser:
     def _excess(self, package: Package, samples: Samples) -> np.ndarray:
         """How far a package is over the budget and each limit."""
         most = [(COST, self._goal.budget - self.later(package)), *self._goal.limits.items()]
-        return np.array([samples[name].mean() - limit - _ROUNDING * max(abs(limit), 1) for name, limit in most])
+        return np.array([excess_over(samples[name].mean(), limit) for name, limit in most])
 
     def _rank(self, package: Package, samples: Samples, count: int) -> tuple[bool, float, float, int]:
         merit = self._goal.sign * samples[self._goal.objective].mean()

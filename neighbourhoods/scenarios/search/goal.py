@@ -15,6 +15,7 @@ from neighbourhoods.scenarios.storage import RunData
 
 Samples = dict[str, np.ndarray]  # Each measure's effect in each replicate.
 
+ROUNDING = 1e-9
 COST = "public_cost"
 NET_VALUE = "net_present_social_value"
 _OF_AREAS = ("households", "dwellings", "population")
@@ -105,6 +106,11 @@ def measured(run: RunData) -> Samples:
 
 def _last(values: np.ndarray) -> np.ndarray:
     return values[1, :, -1] - values[0, :, -1]
+
+
+def excess_over(values: Any, most: float) -> Any:
+    """How far some values are over a limit, after allowing for rounding."""
+    return values - most - ROUNDING * max(abs(most), 1)
 
 
 def require_measures(samples: Samples, goal: Goal, subject: str) -> None:

@@ -200,7 +200,9 @@ class Search:
         if held is not None:
             held.clear()
         folder = held.path / BEST if held else None
-        results = run_or_reopen(best, folder, None, running.workers, running.scheduler, running.cache, running.progress)
+        results = run_or_reopen(
+            best, folder, False, running.workers, running.scheduler, running.cache, running.progress, overwrite=True
+        )
         alone: list[Package] = [()] * bool(self._scenario.policies)
         rest = [package for package in (*ranked, *others.values(), *alone) if package != ranked[0]]
         fresh = reporting.run(dict.fromkeys(rest, self._replicates), "Measuring the best afresh")
