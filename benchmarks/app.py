@@ -29,7 +29,7 @@ def first_look(page: Page, change: float) -> float:
     page.get_by_role("tab", name="Pick areas").click()
     began = time.monotonic()
     page.get_by_role("button", name="Run", exact=True).click()
-    page.locator("#finding", has_text=f"by {change:+g}").wait_for()
+    page.locator("#finding", has_text=f"Lower deprivation by {-change:g} ").wait_for()
     page.get_by_role("table", name="Effects").wait_for()
     seconds = time.monotonic() - began
     page.get_by_role("button", name="Cancel").evaluate("(button) => button.click()")  # A short run may be over.
